@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: run test lint dev
+
+run: $(INSTALLED)
+	$(BIN)/outlive run $(ARGS)
+
+test: $(INSTALLED)
+	$(BIN)/pytest $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The Dagster UI, on the instance that `make run` writes to.
+dev: export OUTLIVE_HOME ?= $(CURDIR)/outlive-home
+dev: $(INSTALLED)
+	mkdir -p "$(OUTLIVE_HOME)/dagster"
+	cp -n dagster.yaml "$(OUTLIVE_HOME)/dagster/" || true
+	DAGSTER_HOME="$$(cd "$(OUTLIVE_HOME)/dagster" && pwd)" $(BIN)/dagster dev -w workspace.yaml $(ARGS)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Outlive needs Python 3.11 or later: name one with make PYTHON=python3.11")'
+	@echo "Installing Outlive into .venv; this takes a few minutes, once."
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --compile --constraint constraints.txt --editable '.[dev]'
+	touch $@

@@ -1,0 +1,40 @@
+"""Array types, and the step from long tables to arrays and back."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def grid(axes: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Every combination of the axes' rows, the last axis changing fastest."""
+    frame = axes[0]
+    for axis in axes[1:]:
+        frame = frame.join(axis, how="cross", maintain_order="left_right")
+    return frame
+
+
+def to_array(frame: pl.DataFrame, column: str, axes: Sequence[pl.DataFrame]) -> Floats:
+    """A column as an array with one dimension for each axis. Every cell must be there, once."""
+    cells = grid(axes)
+    values = cells.join(
+        frame.select(*cells.columns, column), on=cells.columns, how="left", maintain_order="left"
+    )[column]
+    if values.null_count() or len(values) != len(cells):
+        raise ValueError(f"{column} does not have one value for each of {cells.columns}")
+    return values.cast(pl.Float64).to_numpy(writable=True).reshape([len(axis) for axis in axes])
+
+
+def to_frame(axes: Sequence[pl.DataFrame], **arrays: ArrayLike) -> pl.DataFrame:
+    """The inverse of `to_array`, for several arrays at once."""
+    return grid(axes).with_columns(pl.Series(name, np.ravel(a)) for name, a in arrays.items())
+
+
+def axis(name: str, values: Sequence[object] | NDArray[np.generic]) -> pl.DataFrame:
+    """An axis with a single column."""
+    return pl.DataFrame({name: values})

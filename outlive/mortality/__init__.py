@@ -1,0 +1,1 @@
+"""The cause-of-death model, its estimation, forecasts and life tables."""

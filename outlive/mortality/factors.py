@@ -1,0 +1,34 @@
+"""The values that the risk factors took, year by year (Hirz 2015, section 12.2)."""
+
+import numpy as np
+
+from outlive.arrays import Floats
+from outlive.mortality.experience import Experience
+from outlive.mortality.model import CauseModel
+
+
+def _totals(experience: Experience, model: CauseModel) -> tuple[Floats, Floats]:
+    """Observed and expected deaths n_k(t) and ρ_k(t) from each cause that has a factor."""
+    expected = model.expected_deaths(experience.years, experience.population)
+    return experience.deaths.sum(axis=1)[:, 1:], expected.sum(axis=1)[:, 1:]
+
+
+def approximate_factors(experience: Experience, model: CauseModel) -> Floats:
+    """λ = (n − 1)/ρ, with shape (T, K) (12.48); zero in a year with no deaths."""
+    observed, expected = _totals(experience, model)
+    return np.maximum(observed - 1, 0) / expected
+
+
+def approximate_sigma(factors: Floats) -> Floats:
+    """The root mean square of λ − 1, with shape (K,) (12.49)."""
+    return np.sqrt(((factors - 1) ** 2).mean(axis=0))
+
+
+def most_likely_factors(experience: Experience, model: CauseModel) -> Floats:
+    """The mode of each factor given the deaths, with shape (T, K) (12.42).
+
+    λ = (1 + σ²(n − 1)) / (1 + σ²ρ), which is 1 at σ = 0.
+    """
+    observed, expected = _totals(experience, model)
+    variance = model.sigma**2
+    return np.maximum(1 + variance * (observed - 1), 0) / (1 + variance * expected)

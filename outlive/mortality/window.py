@@ -1,0 +1,27 @@
+"""The years to fit."""
+
+import numpy as np
+import polars as pl
+
+from outlive.arrays import Ints
+from outlive.errors import InputError
+from outlive.settings import DEFAULT_YEARS, FEWEST_YEARS, Window
+
+
+def choose_years(window: Window, available: pl.Series, section: str) -> Ints:
+    """The window's years: by default the latest 25. `section` names its settings in messages."""
+    if available.is_empty():
+        raise InputError(
+            f"The deaths and the population that the {section} needs have no year in common. "
+            "Use files that cover the same years."
+        )
+    start, end = int(available.to_numpy().min()), int(available.to_numpy().max())
+    last = window.last_year or end
+    first = window.first_year or last - DEFAULT_YEARS + 1
+    if first < start or last > end or last - first + 1 < FEWEST_YEARS:
+        raise InputError(
+            f"The {section} is set to be fitted to {first}–{last}, but its deaths and population "
+            f"together cover {start}–{end}. Set {section}.first_year and {section}.last_year to "
+            f"at least {FEWEST_YEARS} of those years."
+        )
+    return np.arange(first, last + 1)

@@ -1,0 +1,1 @@
+"""Books of policies and the aggregation of their losses."""

@@ -1,0 +1,91 @@
+"""The mortality that each policy is valued on."""
+
+import numpy as np
+import polars as pl
+
+from outlive.arrays import axis, to_frame
+from outlive.errors import MOST_LISTED, InputError, listing
+from outlive.mortality.life_table import AXES, death_probabilities
+from outlive.names import OLDEST_AGE
+from outlive.settings import Settings
+
+
+def valuation_year(model_fit: pl.DataFrame, settings: Settings) -> int:
+    """The year set, or else the one after the cause model's last."""
+    first, last = model_fit.select("first_year", "last_year").row(0)
+    year = settings.valuation.year or last + 1
+    if not first <= year <= last + settings.forecast.horizon:
+        raise InputError(
+            f"valuation.year is {year}, but the cause model covers {first}–"
+            f"{last + settings.forecast.horizon}. Choose one of those years, or change "
+            "model.first_year or forecast.horizon."
+        )
+    return year
+
+
+def probabilities_by_age(
+    life_table_parameters: pl.DataFrame, cause_weights: pl.DataFrame, year: int, settings: Settings
+) -> pl.DataFrame:
+    """For each sex and age that the cause model covers: its age band, and q in the year."""
+    bands = (
+        cause_weights.filter(year=year)
+        .group_by("sex", "age_from")
+        .agg(pl.col("rate").sort().sum())
+        .sort("age_from")
+    )
+    q = death_probabilities(life_table_parameters, np.array([year]))
+    basis = (
+        to_frame([axis("valuation_year", [year]), *AXES], q=q)
+        .sort("age")
+        .join_asof(bands, left_on="age", right_on="age_from", by="sex", check_sortedness=False)
+        .drop_nulls("age_from")
+    )
+    if settings.valuation.rates == "band":
+        rate = pl.col("rate")
+        basis = basis.with_columns(
+            q=rate / (1 + rate / 2) if settings.exposure == "initial" else rate
+        )
+    return basis.drop("rate")
+
+
+def rate_policies(portfolio: pl.DataFrame, basis: pl.DataFrame, intensity: str) -> pl.DataFrame:
+    """Each policy with its age, age band, probability of death and Poisson intensity."""
+    year = basis["valuation_year"][0]
+    # The table's q is for an exact age, so the nearest birthday at 1 January is the unbiased one.
+    born = pl.col("date_of_birth")
+    nearest_age = year - born.dt.year() - (born.dt.month() > 6).cast(pl.Int64)
+    policies = portfolio.with_columns(pl.col("age").fill_null(nearest_age)).join(
+        basis, on=["sex", "age"], how="left", maintain_order="left"
+    )
+    _refuse(
+        policies.filter(pl.col("q").is_null()),
+        f"outside the model's ages in {year}, {basis['age'].min()!s} to {OLDEST_AGE}",
+        "Correct the ages, or lower model.min_age to take in younger lives.",
+    )
+    policies = policies.with_columns(q=pl.col("q") * pl.col("mortality_multiplier"))
+    _refuse(
+        policies.filter(pl.col("q") >= 1),
+        "whose probability of death reaches 1",
+        "Lower their mortality_multiplier.",
+    )
+    each = pl.col("q") if intensity == "probability" else -(-pl.col("q")).log1p()
+    return policies.select(
+        "policy_id",
+        "sex",
+        "age",
+        "age_from",
+        "segment",
+        "count",
+        "annual_payment",
+        "q",
+        intensity=each * pl.col("count"),
+    )
+
+
+def _refuse(policies: pl.DataFrame, fault: str, remedy: str) -> None:
+    if len(policies):
+        first = policies.head(MOST_LISTED).select("place", "policy_id", "age")
+        lines = [f"{place}: policy {name}, aged {age}" for place, name, age in first.iter_rows()]
+        raise InputError(
+            f"{policies['file'][0]} has policies {fault}:\n{listing(lines, len(policies))}\n{remedy}"
+        )

@@ -1,0 +1,1 @@
+"""Simulated input files, for running without real data."""

@@ -1,0 +1,1 @@
+"""Readers: one for each published format, and one for the portfolio file."""

@@ -1,0 +1,43 @@
+"""The numbers and age labels in a published file's cells."""
+
+import re
+
+from outlive.errors import InputError, listing
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
+_AGES = re.compile(r"(\d+)\s*(?:[-–]\s*(\d+)|(\+|and over))?")
+
+
+def parse_ages(label: str) -> tuple[int, int | None] | None:
+    """First and last age of `67`, `65–69` or `85+`; None if the label is not an age."""
+    match = _AGES.fullmatch(label)
+    if match is None:
+        return None
+    first, last, is_open = match.groups()
+    return int(first), None if is_open else int(last or first)
+
+
+class Problems:
+    """The faults of one file, gathered so that they are reported together."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.found: list[str] = []
+
+    def add(self, place: str, text: str) -> None:
+        self.found.append(f"{place}: {text}")
+
+    def number(self, text: str, place: str) -> float | None:
+        """The cell's number. A blank is None, and is left for the checks to report."""
+        if _NUMBER.fullmatch(text):
+            return float(text)
+        if text:
+            self.add(place, f"{text!r} is not a number")
+        return None
+
+    def refuse_any(self) -> None:
+        if self.found:
+            raise InputError(
+                f"{self.file} cannot be read:\n{listing(self.found)}\n"
+                "Download the file again from its publisher."
+            )
