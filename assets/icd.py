@@ -1,0 +1,20 @@
+"""Stage 3: deaths made comparable across the change from ICD-9 to ICD-10."""
+
+import polars as pl
+
+from assets.stage import stage
+from outlive.mortality.comparability import adjust, choose_factors
+from outlive.settings import Settings
+from warehouse.tables import data
+
+
+@stage(data.COMPARABILITY_FACTORS, group="icd")
+def comparability_factors(
+    settings: Settings, raw_comparability_factors: pl.DataFrame
+) -> pl.DataFrame:
+    return choose_factors(raw_comparability_factors, settings.icd.factors)
+
+
+@stage(data.DEATHS, group="icd")
+def deaths(checked_deaths: pl.DataFrame, comparability_factors: pl.DataFrame) -> pl.DataFrame:
+    return adjust(checked_deaths, comparability_factors)

@@ -1,0 +1,24 @@
+"""Stage 2: the tables that the models use, made only from raw tables that passed their checks."""
+
+import polars as pl
+
+from assets.stage import stage
+from outlive.mortality import tidy
+from warehouse.tables import data
+
+
+@stage(data.CHECKED_DEATHS, data.POPULATION, group="validate")
+def banded_experience(
+    raw_cause_deaths: pl.DataFrame, raw_population: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    return (
+        tidy.deaths_by_cause(raw_cause_deaths, raw_population),
+        tidy.sum_into_bands(raw_population, "population", raw_cause_deaths),
+    )
+
+
+@stage(data.SINGLE_AGE_EXPERIENCE, group="validate")
+def single_age_experience(
+    raw_single_age_deaths: pl.DataFrame, raw_population: pl.DataFrame
+) -> pl.DataFrame:
+    return tidy.single_age_experience(raw_single_age_deaths, raw_population)

@@ -1,0 +1,1 @@
+"""Great Expectations suites and model checks, as Dagster asset checks."""

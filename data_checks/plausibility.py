@@ -1,0 +1,95 @@
+"""Checks that the figures agree with one another, and from one year to the next."""
+
+import polars as pl
+
+from data_checks.check import Offences, check
+from data_checks.suites import Expect, between, validate
+from outlive.mortality.experience import model_years
+from outlive.mortality.tidy import with_chapter_totals
+from outlive.settings import Settings
+from warehouse.tables import data
+
+# A change must be this many Poisson standard deviations, as well as large, to count as a jump.
+_BEYOND_CHANCE = 5
+_CELL = ["sex", "age_from"]
+
+
+@check(data.RAW_CAUSE_DEATHS, "Use unedited GRIM books, all of one edition.")
+def causes_within_total(raw_cause_deaths: pl.DataFrame) -> Offences:
+    """The ten chapters add up to no more than all causes, in the years that all of them cover."""
+    return validate(
+        with_chapter_totals(raw_cause_deaths).drop_nulls("deaths"),
+        Expect(
+            "ExpectColumnPairValuesAToBeGreaterThanB",
+            {"column_A": "deaths", "column_B": "chapters", "or_equal": True},
+            "{deaths:g} deaths, but the chapters add up to {chapters:g}",
+        ),
+    )
+
+
+@check(
+    data.RAW_CAUSE_DEATHS,
+    "The book may have been edited. The figures by age are used.",
+    blocking=False,
+)
+def ages_sum_to_published_total(raw_cause_deaths: pl.DataFrame) -> Offences:
+    """In each book, the deaths by age add up to its column of totals."""
+    totals = raw_cause_deaths.group_by("file", "year", "sex", maintain_order=True).agg(
+        pl.col("deaths").sum(), pl.col("published_total").first()
+    )
+    return validate(
+        totals.with_columns(difference=pl.col("deaths") - pl.col("published_total")),
+        between("difference", -0.5, 0.5, "they add up to {deaths:g}, not {published_total:g}"),
+    )
+
+
+@check(data.POPULATION, "Check these figures in the population workbook.", blocking=False)
+def population_moves_smoothly(population: pl.DataFrame) -> Offences:
+    """No age band's population changes by more than 15% in a year."""
+    change = pl.col("population").pct_change().over(_CELL, order_by="year")
+    return validate(
+        population.with_columns(change=change),
+        between("change", -0.15, 0.15, "it changes by {change:+.0%}"),
+    )
+
+
+@check(
+    data.DEATHS,
+    "Look for a change in coding or an incomplete year. The model takes a jump for chance or for "
+    "trend; model.first_year and model.last_year can leave it out.",
+    blocking=False,
+)
+def rates_move_smoothly(
+    settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame
+) -> Offences:
+    """In the years and ages fitted, no cause's death rate doubles or halves in a year, and no
+    all-cause rate moves by 20%, beyond what chance explains."""
+    years = model_years(deaths, settings.model)
+    fitted = deaths.filter(
+        pl.col("year").is_between(years[0], years[-1]), pl.col("age_from") >= settings.model.min_age
+    )
+    totals = fitted.group_by("year", *_CELL, maintain_order=True).agg(
+        pl.col("deaths_adjusted").sum(), cause=pl.lit("all")
+    )
+    return _jumps(fitted, population, 2) + _jumps(totals, population, 1.2)
+
+
+def _jumps(deaths: pl.DataFrame, population: pl.DataFrame, most: float) -> Offences:
+    observed, expected = pl.col("deaths_adjusted"), pl.col("expected")
+    last_rate = (observed / pl.col("population")).shift().over(*_CELL, "cause", order_by="year")
+    changes = (
+        deaths.join(population, on=["year", *_CELL], maintain_order="left")
+        .with_columns(expected=last_rate * pl.col("population"))
+        .filter((observed - expected).abs() > _BEYOND_CHANCE * (observed + expected).sqrt())
+        .with_columns(ratio=observed / expected)
+    )
+    fault = "{deaths_adjusted:g} deaths, where the year before's rate gives {expected:.0f}"
+    return validate(changes, between("ratio", 1 / most, most, fault))
+
+
+CHECKS = (
+    causes_within_total,
+    ages_sum_to_published_total,
+    population_moves_smoothly,
+    rates_move_smoothly,
+)

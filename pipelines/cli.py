@@ -1,0 +1,117 @@
+"""The `outlive` command. Each subcommand imports what it needs, so that the others start fast."""
+
+import re
+import sys
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from outlive.errors import InputError, SettingsError
+from resources.home import Home
+
+app = typer.Typer(
+    help="From published deaths to life tables and the exact loss distribution of a book.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+HomeOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--home",
+        metavar="DIR",
+        help="Where everything is kept.",
+        show_default="OUTLIVE_HOME, or ./outlive-home",
+    ),
+]
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+@app.command()
+def run(
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Folder of published files.", show_default="simulated"),
+    ] = None,
+    portfolio: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The book to value.", show_default="an example"),
+    ] = None,
+    config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, in TOML.")] = None,
+    preset: Annotated[
+        str | None, typer.Option(metavar="thesis", help="The choices and book of Hirz (2015).")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="One setting; may be repeated."),
+    ] = None,
+    release: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Name of the release. An earlier one of that name is replaced.",
+            show_default="date and time",
+        ),
+    ] = None,
+    home: HomeOption = None,
+) -> None:
+    """Run every stage, from the files to value at risk, and publish the results."""
+    from pipelines.settings import load_settings
+
+    settings = load_settings(
+        config, assignments or [], data=data, portfolio=portfolio, preset=preset
+    )
+    name = datetime.now().strftime("%Y-%m-%d-%H%M%S") if release is None else release
+    if not re.fullmatch(r"\w[\w .-]{0,79}", name) or "..." in name:
+        raise SettingsError(
+            f"--release {name!r}: use up to 80 letters, digits, spaces, points and hyphens, "
+            "such as 2026-annual."
+        )
+    folder = Home.find(home)
+    _progress(f"Running release {name}")
+
+    from pipelines.refresh import refresh
+    from pipelines.summary import summarise
+
+    try:
+        refresh(settings, name, folder, _progress)
+    except SettingsError:
+        raise
+    except InputError as error:
+        kept = " The last published warehouse is unchanged." if folder.warehouse.exists() else ""
+        raise InputError(f"{error}\n\nNothing was published.{kept}") from None
+    print(summarise(folder, name))
+
+
+@app.command()
+def sql(
+    query: Annotated[str, typer.Argument(help='Such as "select * from risk_measures".')],
+    form: Annotated[Format, typer.Option("--format", help="How to print the rows.")] = Format.table,
+    home: HomeOption = None,
+) -> None:
+    """Query the published warehouse, read-only."""
+    from pipelines.query import query as answer
+    from pipelines.query import write
+
+    write(*answer(Home.find(home), query), form, sys.stdout)
+
+
+def _progress(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    try:
+        app(prog_name="outlive")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, SettingsError) else 1)

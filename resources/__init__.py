@@ -1,0 +1,1 @@
+"""The outside world: the home folder, DuckDB and the data folder."""

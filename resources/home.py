@@ -1,0 +1,55 @@
+"""The home folder, under which Outlive keeps everything."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from outlive.errors import SettingsError
+
+HOME_VARIABLE = "OUTLIVE_HOME"
+_INSTANCE_SETTINGS = "telemetry:\n  enabled: false\n"
+
+
+@dataclass(frozen=True)
+class Home:
+    path: Path
+
+    @classmethod
+    def find(cls, given: Path | str | None = None) -> "Home":
+        """The folder given, else the one in OUTLIVE_HOME, else ./outlive-home."""
+        path = Path(given or os.environ.get(HOME_VARIABLE) or "outlive-home")
+        return cls(path.expanduser().resolve())
+
+    @property
+    def warehouse(self) -> Path:
+        return self.path / "warehouse.duckdb"
+
+    @property
+    def working(self) -> Path:
+        return self.path / "work" / "working.duckdb"
+
+    @property
+    def lock(self) -> Path:
+        return self.path / "work" / "lock"
+
+    @property
+    def files(self) -> Path:
+        return self.path / "files"
+
+    @property
+    def dagster(self) -> Path:
+        return self.path / "dagster"
+
+    def create(self) -> None:
+        try:
+            for folder in (self.working.parent, self.files, self.dagster):
+                folder.mkdir(parents=True, exist_ok=True)
+            settings = self.dagster / "dagster.yaml"
+            if not settings.exists():
+                settings.write_text(_INSTANCE_SETTINGS)
+            self.lock.touch()
+        except OSError as error:
+            raise SettingsError(
+                f"{self.path} cannot be the home folder: {error.strerror}. Name another with "
+                f"--home or {HOME_VARIABLE}."
+            ) from None

@@ -1,0 +1,1 @@
+"""The table registry, the file format and the published views."""

@@ -1,0 +1,53 @@
+"""How a table is declared. Its DDL, comments, checks and Dagster metadata all follow from this."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+SqlType = Literal["VARCHAR", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "DATE", "TIMESTAMP"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: SqlType
+    meaning: str
+    unit: str | None = None
+    low: float | None = None
+    high: float | None = None
+    choices: tuple[str, ...] = ()
+    nullable: bool = False
+
+    @property
+    def comment(self) -> str:
+        return f"{self.meaning} Unit: {self.unit}." if self.unit else self.meaning
+
+    def or_null(self, when: str) -> "Column":
+        """The column in a table where it may be null."""
+        return replace(self, nullable=True, meaning=f"{self.meaning} Null {when}.")
+
+
+RELEASE = Column("release", "VARCHAR", "The refresh that the row belongs to.")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table of one release. It is stored with a `release` column after these."""
+
+    name: str
+    meaning: str
+    key: tuple[Column, ...]
+    values: tuple[Column, ...]
+    # A guarded table is stored as found, and cannot be used until its blocking checks pass.
+    guarded: bool = False
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return (*self.key, *self.values)
+
+    @property
+    def stored_columns(self) -> tuple[Column, ...]:
+        return (*self.columns, RELEASE)
+
+    @property
+    def key_names(self) -> list[str]:
+        return [column.name for column in self.key]

@@ -1,0 +1,86 @@
+"""What ran, on which files, and what each check found."""
+
+from warehouse import columns as c
+from warehouse.schema import Column, Table
+
+TABLE_NAME = Column("table_name", "VARCHAR", "The table, which is also the Dagster asset.")
+DATA_VERSION = Column("data_version", "VARCHAR", "Hash of the table's content.")
+CODE_VERSION = Column("code_version", "VARCHAR", "Outlive's version, and a hash of its source.")
+
+SETTINGS = Table(
+    "settings",
+    "Every setting of the release, defaults included.",
+    (Column("setting", "VARCHAR", "Its key, as given to --set."),),
+    (Column("setting_value", "VARCHAR", "Its value, as JSON; null stands for automatic."),),
+)
+
+SOURCE_FILES = Table(
+    "source_files",
+    "Each file in the data folder, and the portfolio file: what it was taken for and covers.",
+    (
+        Column(
+            "kind", "VARCHAR", "cause_deaths, population, single_age_deaths, portfolio or ignored."
+        ),
+        c.FILE,
+    ),
+    (
+        Column("sha256", "VARCHAR", "Hash of the file, and the name of its copy under files/."),
+        Column("bytes", "BIGINT", "Size of the file."),
+        Column("publisher", "VARCHAR", "Who issued it.").or_null("unless it is a published file"),
+        Column("title", "VARCHAR", "Its own title.").or_null("unless it is a published file"),
+        c.CAUSE.or_null("unless it is a GRIM book, and all for the book of all causes"),
+        c.FIRST_YEAR.or_null("unless it is a published file"),
+        c.LAST_YEAR.or_null("unless it is a published file"),
+        Column("ages", "VARCHAR", "Ages covered.").or_null("unless it is a published file"),
+        c.SIMULATED,
+        Column("note", "VARCHAR", "What was ignored, and why.").or_null("if nothing was"),
+    ),
+)
+
+CHECKS = Table(
+    "checks",
+    "The result of each check.",
+    (TABLE_NAME, Column("check_name", "VARCHAR", "What it asserts.")),
+    (
+        Column("passed", "BOOLEAN", "Whether it holds."),
+        Column("blocking", "BOOLEAN", "Whether a failure stops the run; if not, it is a warning."),
+        Column("failures", "BIGINT", "Number of offending rows."),
+        Column(
+            "message", "VARCHAR", "What was asserted; on failure, where it fails and the remedy."
+        ),
+        DATA_VERSION,
+    ),
+)
+
+LINEAGE = Table(
+    "lineage",
+    "The version of each table, and of the code and tables that it was made from.",
+    (TABLE_NAME,),
+    (
+        Column("row_count", "BIGINT", "Number of rows."),
+        DATA_VERSION,
+        CODE_VERSION,
+        Column(
+            "inputs", "VARCHAR", "The data version of each table that it was made from, as JSON."
+        ),
+    ),
+)
+
+RELEASES = Table(
+    "releases",
+    "Every published release, the latest first. The other views show only the latest.",
+    (),
+    (
+        Column("published_at", "TIMESTAMP", "When it was published, in UTC."),
+        c.VALUATION_YEAR,
+        c.SIMULATED,
+        Column("data", "VARCHAR", "The data folder, or a note that the data are simulated."),
+        Column(
+            "portfolio", "VARCHAR", "The portfolio file, or a note that the book is an example."
+        ),
+        Column("preset", "VARCHAR", "The defaults that its settings started from."),
+        CODE_VERSION,
+    ),
+)
+
+TABLES = (RELEASES, SETTINGS, SOURCE_FILES, CHECKS, LINEAGE)
