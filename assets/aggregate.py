@@ -4,9 +4,12 @@ import polars as pl
 
 from assets.stage import stage
 from outlive.mortality.estimates import stored_model
+from outlive.mortality.experience import select_experience
 from outlive.portfolio.basis import probabilities_by_age, rate_policies, valuation_year
-from outlive.portfolio.loss import value_book
-from outlive.settings import Settings
+from outlive.portfolio.policies import RatedBook
+from outlive.portfolio.results import value_book
+from outlive.portfolio.scenarios import every_scenario
+from outlive.settings.model import Settings
 from warehouse.tables import loss
 
 
@@ -22,20 +25,38 @@ def valuation_basis(
 
 
 @stage(loss.POLICIES, group="aggregate")
-def policies(
-    settings: Settings, portfolio: pl.DataFrame, valuation_basis: pl.DataFrame
-) -> pl.DataFrame:
-    return rate_policies(portfolio, valuation_basis, settings.valuation.intensity)
+def policies(portfolio: pl.DataFrame, valuation_basis: pl.DataFrame) -> pl.DataFrame:
+    return rate_policies(portfolio, valuation_basis)
 
 
-@stage(loss.LOSS_DISTRIBUTION, loss.RISK_MEASURES, loss.AGGREGATION, group="aggregate")
+_RESULTS = (
+    loss.LOSS_DISTRIBUTION,
+    loss.RISK_MEASURES,
+    loss.AGGREGATION,
+    loss.CONTRIBUTIONS,
+    loss.POLICY_CONTRIBUTIONS,
+    loss.SIMULATED_RISK_MEASURES,
+)
+
+
+@stage(*_RESULTS, group="aggregate")
 def book_loss(
     settings: Settings,
     policies: pl.DataFrame,
     cause_weights: pl.DataFrame,
     parameters: pl.DataFrame,
     model_fit: pl.DataFrame,
-) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    sigma = stored_model(parameters, model_fit, settings.model.estimate).sigma
+    deaths: pl.DataFrame,
+    population: pl.DataFrame,
+) -> list[pl.DataFrame]:
     year = valuation_year(model_fit, settings)
-    return value_book(policies, cause_weights, sigma, year, settings.valuation.loss_unit)
+    rated = RatedBook(policies, settings.dependence.joint_share)
+    scenarios = every_scenario(
+        rated.classes,
+        rated.deaths(cause_weights.filter(year=year)),
+        stored_model(parameters, model_fit, settings.model.estimate),
+        select_experience(deaths, population, settings.model),
+        settings,
+    )
+    tables = value_book(rated, scenarios, settings)
+    return [tables[table.name].with_columns(valuation_year=year) for table in _RESULTS]

@@ -5,7 +5,7 @@ import polars as pl
 from assets.stage import stage
 from outlive.mortality.estimates import estimate
 from outlive.mortality.experience import select_experience
-from outlive.settings import Settings
+from outlive.settings.model import Settings
 from warehouse.tables import mortality
 
 

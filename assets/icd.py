@@ -4,7 +4,7 @@ import polars as pl
 
 from assets.stage import stage
 from outlive.mortality.comparability import adjust, choose_factors
-from outlive.settings import Settings
+from outlive.settings.model import Settings
 from warehouse.tables import data
 
 

@@ -6,7 +6,7 @@ from assets.stage import stage
 from outlive.portfolio.examples import example_book
 from outlive.sample.layouts import write_files
 from outlive.sample.simulation import simulate
-from outlive.settings import Settings
+from outlive.settings.model import Settings
 from outlive.sources import abs_population, catalogue, grim, hmd
 from outlive.sources.portfolio_file import read_portfolio, unused_columns
 from resources.files import Archive, read_file, read_folder

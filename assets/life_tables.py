@@ -9,7 +9,7 @@ from outlive.mortality.forecast import project_rates, project_weights
 from outlive.mortality.life_table import life_table as tabulate
 from outlive.mortality.single_ages import fit_single_ages
 from outlive.portfolio.basis import valuation_year
-from outlive.settings import Settings
+from outlive.settings.model import Settings
 from warehouse.tables import mortality
 
 

@@ -7,13 +7,22 @@ import dagster as dg
 import polars as pl
 
 from assets.stage import materialised, spec
-from outlive.settings import Settings
+from outlive.settings.model import Settings
 from resources.releases import arguments, code_version, refusing_bad_input, tables_read_by
 from resources.store import Store
 from warehouse.tables.records import RELEASES
 
 # Every other table stands behind these, so all of them are verified before publishing.
-RESULTS = ["life_table", "forecast", "factor_realisations", "loss_distribution", "risk_measures"]
+RESULTS = [
+    "life_table",
+    "forecast",
+    "factor_realisations",
+    "loss_distribution",
+    "risk_measures",
+    "contributions",
+    "policy_contributions",
+    "simulated_risk_measures",
+]
 
 
 def _release(

@@ -6,7 +6,7 @@ import dagster as dg
 import polars as pl
 
 from assets.stage import materialised, spec
-from outlive.settings import flatten, resolve
+from outlive.settings.keys import as_text, flatten, resolve
 from resources.releases import code_version, refusing_bad_input
 from resources.store import Store
 from warehouse.tables.records import SETTINGS
@@ -21,11 +21,14 @@ from warehouse.tables.records import SETTINGS
     },
 )
 def settings(context: dg.AssetExecutionContext, store: Store) -> Iterator[dg.MaterializeResult]:
-    release, given = context.partition_key, dict(flatten(context.op_execution_context.op_config["values"]))
+    release, given = (
+        context.partition_key,
+        dict(flatten(context.op_execution_context.op_config["values"])),
+    )
     with refusing_bad_input():
         frame = store.peek(release, SETTINGS)
         if given or frame.is_empty():
-            text = resolve(given).as_text()
+            text = as_text(resolve(given))
             frame = pl.DataFrame({"setting": text.keys(), "setting_value": text.values()})
         versions = store.save(release, {SETTINGS: frame}, {}, code_version())
     yield from materialised({SETTINGS: frame}, versions)

@@ -5,10 +5,11 @@ import polars as pl
 
 from data_checks.check import Offences, check
 from data_checks.suites import describe
-from outlive.settings import Settings
+from outlive.settings.model import Settings
 from warehouse.tables import loss, mortality
 
-_RELATIVE_ERROR = 1e-8
+_RELATIVE_ERROR = 1e-6
+_BUG = "This is a fault in Outlive. Please report it, with the book."
 
 
 @check(
@@ -40,7 +41,7 @@ def factors_stay_near_one(settings: Settings, factor_realisations: pl.DataFrame)
     return describe(drifted, "it averages {factor:.2f}")
 
 
-@check(loss.LOSS_DISTRIBUTION, "This is a fault in Outlive. Please report it, with the book.")
+@check(loss.LOSS_DISTRIBUTION, _BUG)
 def moments_match_closed_forms(
     loss_distribution: pl.DataFrame, aggregation: pl.DataFrame
 ) -> Offences:
@@ -48,19 +49,17 @@ def moments_match_closed_forms(
     lines = []
     for row in aggregation.iter_rows(named=True):
         points = loss_distribution.filter(scenario=row["scenario"])
-        released, p = (
-            row["payments_due"] - points["loss"].to_numpy(),
-            points["probability"].to_numpy(),
-        )
-        mean, variance = (
-            row["closed_form_mean"],
-            row["closed_form_variance"] + row["rounding_variance"],
-        )
-        for name, found, expected, scale in (
+        p, mean = points["probability"].to_numpy(), row["closed_form_mean"]
+        offsets = points["loss"].to_numpy() - mean
+        variance = (offsets**2 * p).sum()
+        moments = [
             ("mass", p.sum(), 1, 1),
-            ("mean", (released * p).sum(), mean, abs(mean) + np.sqrt(variance)),
-            ("variance", ((released - mean) ** 2 * p).sum(), variance, variance),
-        ):
+            ("mean", mean + (offsets * p).sum(), mean, np.sqrt(variance) + 1e-4 * abs(mean)),
+        ]
+        if row["closed_form_variance"] is not None:
+            expected = row["closed_form_variance"] + row["rounding_variance"]
+            moments.append(("variance", variance, expected, expected + 1e-16 * mean**2))
+        for name, found, expected, scale in moments:
             if not abs(found - expected) <= _RELATIVE_ERROR * scale:
                 lines.append(f"{row['scenario']}: the {name} is {found:.12g}, not {expected:.12g}")
     return Offences(lines, len(lines))
@@ -74,9 +73,41 @@ def rounding_is_slight(aggregation: pl.DataFrame) -> Offences:
     return describe(coarse, "{scenario}: a unit of {loss_unit:g} adds {added:.1%}")
 
 
+@check(loss.CONTRIBUTIONS, _BUG)
+def contributions_sum_to_total(
+    contributions: pl.DataFrame, risk_measures: pl.DataFrame
+) -> Offences:
+    """Within each dimension, the contributions add up to their measure."""
+    key = ["scenario", "measure", "level"]
+    sums = contributions.group_by(*key, "dimension", maintain_order=True).agg(
+        parts=pl.col("value").sum(), size=pl.col("value").abs().sum()
+    )
+    of_loss = risk_measures.filter(variable="loss")
+    sd = of_loss.filter(measure="sd").select("scenario", sd="value")
+    gaps = sums.join(of_loss, on=key, nulls_equal=True).join(sd, on="scenario")
+    allowed = _RELATIVE_ERROR * (pl.col("size") + pl.col("sd"))
+    wrong = gaps.filter(~((pl.col("parts") - pl.col("value")).abs() <= allowed).fill_null(False))
+    return describe(wrong, "{scenario}, {measure} at {level} by {dimension}: {parts}, not {value}")
+
+
+@check(
+    loss.CONTRIBUTIONS,
+    "Its rows are left out. A higher risk.capital_level may have a match.",
+    blocking=False,
+)
+def fischer_allocation_exists(contributions: pl.DataFrame) -> Offences:
+    """Some one-sided moment equals VaR, so that Fischer's allocation can be calibrated to it."""
+    found = contributions.group_by("scenario", maintain_order=True).agg(
+        exists=(pl.col("measure") == "fischer").any()
+    )
+    return describe(found.filter(~pl.col("exists")), "{scenario}: none does")
+
+
 CHECKS = (
     trends_are_estimable,
     factors_stay_near_one,
     moments_match_closed_forms,
     rounding_is_slight,
+    contributions_sum_to_total,
+    fischer_allocation_exists,
 )

@@ -6,7 +6,7 @@ from data_checks.check import Offences, check
 from data_checks.suites import Expect, between, validate
 from outlive.mortality.experience import model_years
 from outlive.mortality.tidy import with_chapter_totals
-from outlive.settings import Settings
+from outlive.settings.model import Settings
 from warehouse.tables import data
 
 # A change must be this many Poisson standard deviations, as well as large, to count as a jump.

@@ -7,14 +7,33 @@ from outlive.errors import InputError
 
 if TYPE_CHECKING:
     from outlive.portfolio.aggregation import aggregate
+    from outlive.portfolio.book import Book
+    from outlive.portfolio.factors import Factors
+    from outlive.portfolio.joint import aggregate_joint
+    from outlive.portfolio.loss import BookLoss
+    from outlive.portfolio.simulation import simulate
     from outlive.risk.distribution import Distribution
 
-__all__ = ["Distribution", "InputError", "aggregate"]
+__all__ = [
+    "Book",
+    "BookLoss",
+    "Distribution",
+    "Factors",
+    "InputError",
+    "aggregate",
+    "aggregate_joint",
+    "simulate",
+]
 
 # Imported on first use, so that the command line starts without numpy and numba.
 _MODULES = {
+    "Book": "outlive.portfolio.book",
+    "BookLoss": "outlive.portfolio.loss",
     "Distribution": "outlive.risk.distribution",
+    "Factors": "outlive.portfolio.factors",
     "aggregate": "outlive.portfolio.aggregation",
+    "aggregate_joint": "outlive.portfolio.joint",
+    "simulate": "outlive.portfolio.simulation",
 }
 
 

@@ -1,11 +1,13 @@
 """The vocabulary that every table shares."""
 
+from typing import Literal, get_args
+
 SEXES = ("female", "male")
 
-ALL_CAUSES = "all"
-OTHER = "other"
-# The ICD chapters that carry a risk factor, in the order of Hirz (2015).
-CHAPTERS = (
+# Cause 0 is idiosyncratic. The rest are the ICD chapters that carry a risk factor, in the order
+# of Hirz (2015).
+Cause = Literal[
+    "other",
     "infectious",
     "neoplasms",
     "endocrine",
@@ -16,9 +18,10 @@ CHAPTERS = (
     "digestive",
     "external",
     "genitourinary",
-)
-# Cause 0 is idiosyncratic: it has no factor.
-CAUSES = (OTHER, *CHAPTERS)
+]
+CAUSES: tuple[Cause, ...] = get_args(Cause)
+OTHER, CHAPTERS = CAUSES[0], CAUSES[1:]
+ALL_CAUSES = "all"
 
 OLDEST_AGE = 120
 BASE_SCENARIO = "base"

@@ -1,5 +1,6 @@
 """The `outlive` command. Each subcommand imports what it needs, so that the others start fast."""
 
+import gc
 import re
 import sys
 from datetime import datetime
@@ -110,6 +111,8 @@ def _progress(line: str) -> None:
 
 
 def main() -> None:
+    # Importing Dagster and GX makes millions of objects that last; rescanning them costs seconds.
+    gc.set_threshold(200_000)
     try:
         app(prog_name="outlive")
     except InputError as error:

@@ -8,7 +8,7 @@ import dagster as dg
 from filelock import FileLock
 
 from outlive.errors import InputError
-from outlive.settings import Settings
+from outlive.settings.model import Settings
 from pipelines.definitions import JOB, build_definitions
 from resources.home import Home
 from resources.releases import PARTITIONS, REFUSED
@@ -26,7 +26,7 @@ def refresh(settings: Settings, release: str, home: Home, report: Callable[[str]
         instance = dg.DagsterInstance.from_config(str(home.dagster))
         instance.add_dynamic_partitions(str(PARTITIONS.name), [release])
     run_id = str(uuid4())
-    config = settings.model_dump(mode="json", exclude_none=True)
+    config = settings.model_dump(mode="json")
     with instance:
         instance.add_event_listener(run_id, _progress(job, report))
         result = job.execute_in_process(

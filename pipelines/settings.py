@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from outlive.errors import InputError, SettingsError
-from outlive.settings import Settings, flatten, resolve
+from outlive.settings.keys import flatten, resolve
+from outlive.settings.model import Settings
 from outlive.sources.file import SourceFile
 
 _PATHS = ("data", "portfolio")
@@ -15,7 +16,7 @@ _PATHS = ("data", "portfolio")
 def load_settings(config: Path | None, assignments: Sequence[str], **flags: object) -> Settings:
     """The settings, with paths made absolute. Those in a file are relative to that file."""
     layers = [(str(config), config.parent, _read_toml(config))] if config else []
-    layers.append(("--set", Path.cwd(), dict(map(_assignment, assignments))))
+    layers += [("--set", Path.cwd(), dict(flatten(_assignment(text)))) for text in assignments]
     layers += [(f"--{key}", Path.cwd(), {key: value}) for key, value in flags.items() if value]
     given, origins = {}, {}
     for origin, folder, values in layers:
@@ -48,13 +49,13 @@ def _read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _assignment(text: str) -> tuple[str, Any]:
+def _assignment(text: str) -> dict[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not value:
         raise SettingsError(f"--set {text}: write it as KEY=VALUE, such as model.min_age=60.")
     if key in _PATHS:
-        return key, value
+        return {key: value}
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        return {key: tomllib.loads(f"value = {value}")["value"]}
     except tomllib.TOMLDecodeError:
-        return key, value  # a bare word
+        return {key: value}  # a bare word

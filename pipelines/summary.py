@@ -24,7 +24,11 @@ def summarise(home: Home, release: str) -> str:
         (row["measure"], row["level"]): row["value"]
         for row in rows("risk_measures", scenario="base", variable="loss")
     }
-    mean, var = loss["mean", None], loss["var", 0.995]
+    level = float(settings["risk.capital_level"])
+    percent = f"{level * 100:g}%"
+    mean, var = loss["mean", None], loss["var", level]
+    stressed = rows("risk_measures", variable="loss", measure="var", level=level)
+    simulated = rows("simulated_risk_measures", measure="var", level=level)
     at_65 = rows("life_table", age=65)
     example = settings["portfolio"] == "null"
     lines = [
@@ -41,16 +45,21 @@ def summarise(home: Home, release: str) -> str:
         *(f"  {r['sex']:<8}{r['e_period']:6.2f} period{r['e_cohort']:7.2f} cohort" for r in at_65),
         "",
         f"Loss in valuation year {about['valuation_year']} (loss unit {book['loss_unit']:,.10g})",
+        _figure("Due if nobody dies", book["payments_due"]),
+        _figure("Mean", mean),
+        _figure("Standard deviation", loss["sd", None]),
+        _figure(f"Expected shortfall, {percent}", loss["es", level]),
+        _figure(f"Value at risk, {percent}", var),
+        _figure("  above the mean", var - mean),
         *(
-            f"  {label:<26}{value:>20,.2f}"
-            for label, value in (
-                ("Due if nobody dies", book["payments_due"]),
-                ("Mean", mean),
-                ("Standard deviation", loss["sd", None]),
-                ("Value at risk, 99.5%", var),
-                ("  above the mean", var - mean),
-                ("Expected shortfall, 99.5%", loss["es", 0.995]),
-            )
+            _figure("  simulated, nobody dying twice", row["value"])
+            + f"  ({row['low']:,.0f} to {row['high']:,.0f})"
+            for row in simulated
+        ),
+        *(
+            _figure(f"  in {r['scenario']}", r["value"])
+            for r in stressed
+            if r["scenario"] != "base"
         ),
         "  These take the mortality trend as known: they hold no trend or parameter risk.",
         "",
@@ -66,6 +75,10 @@ def summarise(home: Home, release: str) -> str:
         f'  outlive sql "select * from risk_measures"{home_flag}',
     ]
     return "\n".join(lines)
+
+
+def _figure(label: str, value: float) -> str:
+    return f"  {label:<34}{value:>20,.2f}"
 
 
 def _warning(check: dict[str, Any]) -> list[str]:

@@ -14,7 +14,7 @@ import dagster as dg
 import polars as pl
 
 from outlive.errors import InputError
-from outlive.settings import Settings
+from outlive.settings.keys import from_text
 from warehouse.registry import TABLES
 
 PARTITIONS = dg.DynamicPartitionsDefinition(name="release")
@@ -42,7 +42,7 @@ def arguments(function: Callable[..., Any], frames: Mapping[str, pl.DataFrame]) 
     """The tables that the function reads, with `settings` as the typed model."""
     found: dict[str, Any] = {name: frames[name] for name in tables_read_by(function)}
     if "settings" in found:
-        found["settings"] = Settings.from_text(dict(found["settings"].iter_rows()))
+        found["settings"] = from_text(dict(found["settings"].iter_rows()))
     return found
 
 

@@ -9,7 +9,7 @@ from outlive.errors import InputError
 from outlive.mortality.comparability import require_comparable
 from outlive.mortality.window import choose_years
 from outlive.names import CAUSES
-from outlive.settings import ModelSettings
+from outlive.settings.model import ModelSettings
 
 
 @dataclass(frozen=True)

@@ -25,10 +25,10 @@ def approximate_sigma(factors: Floats) -> Floats:
 
 
 def most_likely_factors(experience: Experience, model: CauseModel) -> Floats:
-    """The mode of each factor given the deaths, with shape (T, K) (12.42).
+    """The mode of each factor given the deaths, with shape (T, K)."""
+    return factor_mode(*_totals(experience, model), model.sigma)
 
-    λ = (1 + σ²(n − 1)) / (1 + σ²ρ), which is 1 at σ = 0.
-    """
-    observed, expected = _totals(experience, model)
-    variance = model.sigma**2
-    return np.maximum(1 + variance * (observed - 1), 0) / (1 + variance * expected)
+
+def factor_mode(observed: Floats, expected: Floats, sigma: Floats) -> Floats:
+    """λ = (1 + σ²(n − 1)) / (1 + σ²ρ), which is 1 at σ = 0 (12.42)."""
+    return np.maximum(1 + sigma**2 * (observed - 1), 0) / (1 + sigma**2 * expected)

@@ -31,7 +31,9 @@ def project_rates(
     rates, weights = model.rates(years), model.weights(years)
     quantiles = np.empty((2, *rates.shape))
     for t, c in np.ndindex(rates.shape):
-        deaths = aggregate([people[c] * rates[t, c]], [weights[t, c]], [1], model.sigma**2, unit=1)
+        deaths = aggregate(
+            [people[c] * rates[t, c]], [weights[t, c]], [1], model.sigma**2, 1, "transform"
+        )
         quantiles[:, t, c] = [deaths.quantile(level) / people[c] for level in (0.05, 0.95)]
     frame = to_frame([axis("year", years), cells], rate=rates, q05=quantiles[0], q95=quantiles[1])
     return frame.with_columns(model=pl.lit("thesis"))

@@ -12,7 +12,7 @@ from outlive.mortality.graduation import whittaker
 from outlive.mortality.trend import has_trend, laplace_cdf, laplace_quantile, reduced_time
 from outlive.mortality.window import choose_years
 from outlive.names import SEXES
-from outlive.settings import LifeTableSettings
+from outlive.settings.model import LifeTableSettings
 
 # From no reduction to speak of, up to the bound of remark 12.15(c).
 ETA_GRID = np.geomspace(1e-5, 1, 150)

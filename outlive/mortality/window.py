@@ -5,7 +5,7 @@ import polars as pl
 
 from outlive.arrays import Ints
 from outlive.errors import InputError
-from outlive.settings import DEFAULT_YEARS, FEWEST_YEARS, Window
+from outlive.settings.model import DEFAULT_YEARS, FEWEST_YEARS, Window
 
 
 def choose_years(window: Window, available: pl.Series, section: str) -> Ints:

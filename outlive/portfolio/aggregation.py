@@ -1,17 +1,29 @@
 """The exact distribution of the amounts that a book's deaths release."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from outlive.arrays import Floats
 from outlive.errors import InputError
-from outlive.portfolio.lattice import round_to_lattice
-from outlive.portfolio.recursion import recurse
-from outlive.portfolio.units import choose_unit
+from outlive.portfolio.arguments import numbers
+from outlive.portfolio.book import Book
+from outlive.portfolio.events import events_of
+from outlive.portfolio.factors import Factors
+from outlive.portfolio.lattice import TAIL, Lattice, lattices
+from outlive.portfolio.recursion import recurse, recursion_work
+from outlive.portfolio.rounding import Rounded
+from outlive.portfolio.transform import invert, spectrum
+from outlive.portfolio.units import round_book
 from outlive.risk.distribution import Distribution
 
-TAIL = 1e-16
-METHODS = ("auto", "recursion")
+METHODS = ("auto", "recursion", "transform")
+# The recursion keeps every digit of the smallest probabilities, so up to this many
+# multiplications (some 10 ms) it is worth more than the transform's speed.
+_SLIGHT_WORK = 2e7
+# A point of a full transform costs about this many of those multiplications, for each factor.
+_TRANSFORM_WORK = 20
 
 
 def aggregate(
@@ -25,68 +37,105 @@ def aggregate(
     """The distribution of S = Σ_i amounts_i · N_i in extended CreditRisk+ (Hirz 2015, 11.11).
 
     Given the factors, N_i is Poisson with mean intensity_i · Σ_k weights_ik · Λ_k. Λ_0 is 1, and
-    the other Λ_k are independent gamma variables with mean 1.
+    the other Λ_k are independent gamma variables with mean 1. For more than that, see `Book`.
 
     Args:
         intensity: (m,) expected deaths of each policy.
         weights: (m, K + 1) shares by factor, column 0 idiosyncratic. Each row sums to 1.
-        amounts: (m,) what a death releases, at least 0.
+        amounts: (m,) what a death releases; negative if it costs money.
         variances: (K,) of the factors; 0 is allowed.
         unit: the lattice step, chosen automatically if None. Amounts that are not multiples of
             it are rounded stochastically, which keeps the mean and adds a little variance.
-        method: "auto" or "recursion".
+        method: "auto", "recursion" (for amounts of one sign) or "transform".
     """
+    lives = numbers("intensity", intensity, (-1,), least=0)
+    book = Book(lives, weights, variances, on_survival=numbers("amounts", amounts, lives.shape))
+    rounded = round_book(events_of(book), book.factors, unit, is_recursive(method))
+    return released_on_lattice(rounded, book.factors, method).distribution(rounded.unit)
+
+
+@dataclass(frozen=True)
+class Mass:
+    """Probabilities of the whole numbers from `first` on."""
+
+    first: int
+    probabilities: Floats
+    method: str
+    error: float
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.probabilities) - 1
+
+    def trimmed(self) -> "Mass":
+        positive = self.probabilities > 0
+        start, stop = int(positive.argmax()), len(positive) - int(positive[::-1].argmax())
+        return Mass(self.first + start, self.probabilities[start:stop], self.method, self.error)
+
+    def distribution(self, unit: float, shift: float = 0) -> Distribution:
+        values = in_money(self.first, self.last, unit) + shift
+        return Distribution(values, self.probabilities, self.method, unit, self.error)
+
+
+def in_money(first: int, last: int, unit: float) -> Floats:
+    points = np.arange(first, last + 1, dtype=float)
+    # 3 × 0.1 is not 0.3, but 3/10 is.
+    return points / (1 / unit) if (1 / unit).is_integer() else points * unit
+
+
+def is_recursive(method: str) -> bool:
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, and {method!r} is not.")
-    if unit is not None and not 0 < unit < np.inf:
-        raise InputError(f"unit must be a positive number or None, and {unit} is not.")
-    intensity = _checked("intensity", intensity, 1)
-    amounts = _checked("amounts", amounts, 1)
-    variances = _checked("variances", variances, 1)
-    weights = _checked("weights", weights, 2)
-    if weights.shape != (len(intensity), len(variances) + 1) or amounts.shape != intensity.shape:
-        raise InputError(
-            "For m policies and K factors, intensity, weights, amounts and variances have shapes "
-            f"(m,), (m, K + 1), (m,) and (K,). These have {intensity.shape}, {weights.shape}, "
-            f"{amounts.shape} and {variances.shape}."
-        )
-    if len(wrong := np.flatnonzero(np.abs(weights.sum(axis=1) - 1) > 1e-6)):
-        raise InputError(
-            f"Each row of weights must sum to 1, and row {wrong[0]} sums to "
-            f"{weights[wrong[0]].sum():g}. To scale a policy's deaths, scale its intensity."
-        )
-    amounts = np.where(intensity > 0, amounts, 0)
-    unit = float(choose_unit(intensity, weights, amounts, variances, unit, TAIL))
-    lattice = round_to_lattice(intensity, weights, amounts, variances, unit)
-    probabilities = recurse(lattice, lattice.upper_limit(TAIL))
-    first = int(np.argmax(probabilities > 0))
-    values = np.arange(first, len(probabilities)) * unit
-    return Distribution(values, probabilities[first:], "recursion", unit, TAIL)
+    return method == "recursion"
 
 
-def closed_form_moments(
-    intensity: Floats, weights: Floats, amounts: Floats, variances: Floats, unit: float
-) -> tuple[float, float, float]:
-    """The mean and variance of S (11.15–11.17), and the variance that rounding to `unit` adds."""
-    by_factor = np.einsum("i,ik->k", intensity * amounts, weights)
-    variance = (intensity * amounts**2).sum() + (variances * by_factor[1:] ** 2).sum()
-    fraction = (amounts / unit) % 1
-    rounding = unit**2 * (intensity * fraction * (1 - fraction)).sum()
-    return float(by_factor.sum()), float(variance), float(rounding)
+def released_on_lattice(rounded: Rounded, factors: Factors, method: str) -> Mass:
+    """S in units: the mixture over the dependence scenarios, checked against its moments."""
+    parts = [_one_scenario(lattice, method) for lattice in lattices(rounded, factors)]
+    mass = parts[0]
+    if len(parts) > 1:
+        first = min(part.first for part in parts)
+        mixed = np.zeros(max(part.last for part in parts) - first + 1)
+        for part, probability in zip(parts, factors.probabilities, strict=True):
+            mixed[part.first - first : part.last - first + 1] += probability * part.probabilities
+        methods = " and ".join(sorted({part.method for part in parts}))
+        mass = Mass(first, mixed, methods, max(part.error for part in parts))
+    _verify(mass, rounded, factors)
+    return mass.trimmed()
 
 
-def _checked(name: str, given: ArrayLike, dimensions: int) -> Floats:
-    try:
-        array = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers.") from None
-    if array.ndim != dimensions:
-        raise InputError(
-            f"{name} must have {dimensions} dimension(s), and has shape {array.shape}."
+def _one_scenario(lattice: Lattice, method: str) -> Mass:
+    first, last = lattice.window()
+    is_cost = bool((lattice.sizes < 0).any())
+    one_sign = not (is_cost and (lattice.sizes > 0).any())
+    reach = -first if is_cost else last
+    if method == "auto":
+        affordable = max(_SLIGHT_WORK, _TRANSFORM_WORK * (last - first) * len(lattice.variances))
+        method = (
+            "recursion"
+            if one_sign and recursion_work(lattice, reach) <= affordable
+            else "transform"
         )
-    if not (array.min(initial=0) >= 0 and array.max(initial=0) < np.inf):
-        place = tuple(np.argwhere(~((array >= 0) & (array < np.inf)))[0].tolist())
+    if method == "transform":
+        probabilities, error = invert(spectrum(lattice, last - first + 1), first, last)
+        return Mass(first, probabilities, method, error)
+    if not one_sign:
         raise InputError(
-            f"{name} must be finite and at least 0, and {name}{list(place)} is {array[place]}."
+            "The recursion needs amounts of one sign, and this book both releases and pays on "
+            "death. Use the method auto or transform."
         )
-    return np.ascontiguousarray(array)
+    if is_cost:
+        return Mass(first, recurse(lattice.reflected(), reach)[::-1], method, TAIL)
+    return Mass(0, recurse(lattice, reach), method, TAIL)
+
+
+def _verify(mass: Mass, rounded: Rounded, factors: Factors) -> None:
+    sizes = rounded.sizes.astype(float)
+    mean, variance = factors.moments(rounded.deaths @ sizes, rounded.deaths @ sizes**2)
+    offsets = np.arange(mass.first, mass.last + 1) - mean
+    weighted = offsets * mass.probabilities
+    found = (mass.probabilities.sum() - 1, weighted.sum(), (weighted * offsets).sum() - variance)
+    reach = max(len(offsets), np.abs(sizes).max(initial=0))
+    for power, gap in enumerate(found):
+        if not abs(gap) <= 1e-7 * variance ** (power / 2) + 10 * mass.error * reach**power:
+            raise ArithmeticError(f"The {mass.method} is off by {gap:g} in moment {power}.")

@@ -7,7 +7,7 @@ from outlive.arrays import axis, to_frame
 from outlive.errors import MOST_LISTED, InputError, listing
 from outlive.mortality.life_table import AXES, death_probabilities
 from outlive.names import OLDEST_AGE
-from outlive.settings import Settings
+from outlive.settings.model import Settings
 
 
 def valuation_year(model_fit: pl.DataFrame, settings: Settings) -> int:
@@ -48,8 +48,8 @@ def probabilities_by_age(
     return basis.drop("rate")
 
 
-def rate_policies(portfolio: pl.DataFrame, basis: pl.DataFrame, intensity: str) -> pl.DataFrame:
-    """Each policy with its age, age band, probability of death and Poisson intensity."""
+def rate_policies(portfolio: pl.DataFrame, basis: pl.DataFrame) -> pl.DataFrame:
+    """Each policy with its age, age band and probability of death."""
     year = basis["valuation_year"][0]
     # The table's q is for an exact age, so the nearest birthday at 1 January is the unbiased one.
     born = pl.col("date_of_birth")
@@ -68,18 +68,7 @@ def rate_policies(portfolio: pl.DataFrame, basis: pl.DataFrame, intensity: str) 
         "whose probability of death reaches 1",
         "Lower their mortality_multiplier.",
     )
-    each = pl.col("q") if intensity == "probability" else -(-pl.col("q")).log1p()
-    return policies.select(
-        "policy_id",
-        "sex",
-        "age",
-        "age_from",
-        "segment",
-        "count",
-        "annual_payment",
-        "q",
-        intensity=each * pl.col("count"),
-    )
+    return policies
 
 
 def _refuse(policies: pl.DataFrame, fault: str, remedy: str) -> None:

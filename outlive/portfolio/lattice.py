@@ -1,70 +1,110 @@
-"""A book reduced to what its distribution depends on: intensities by factor and size of loss."""
+"""What a distribution depends on: intensities by factor and by size of loss."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numba import njit
 
-from outlive.arrays import Flags, Floats, Ints
+from outlive.arrays import Floats, Ints
+from outlive.portfolio.factors import Factors
+from outlive.portfolio.rounding import Rounded
 
-# An amount this close to a whole number of units, relatively, is one: 0.3/0.1 is not quite 3.
-_WHOLE = 1e-12
+# The most probability that is left out at each end.
+TAIL = 1e-16
 
 
 @dataclass(frozen=True)
 class Lattice:
-    unit: float
-    sizes: Ints  # (J,) the losses that can occur, in units, ascending and without 0
+    sizes: Ints  # (J,) the amounts that can be released, in units, ascending and without 0
     intensities: Floats  # (K + 1, J) λ_kj of definition 11.18
     variances: Floats  # (K + 1,) σ_k², which is 0 for k = 0
 
-    def log_generating(self, sums: Floats) -> Floats:
-        """log E[z^S], from Σ_j λ_kj (z^j − 1) for each factor k along the last axis."""
-        random = self.variances > 0
-        s = self.variances[random]
-        return sums[..., ~random].sum(-1) - (np.log1p(-s * sums[..., random]) / s).sum(-1)
+    def log_generating(self, sums: np.ndarray) -> np.ndarray:
+        """log E[z^S], from Σ_j λ_kj (z^j − 1) for each factor k along the first axis."""
+        return sum(map(log_gamma_mixture, sums, self.variances), np.zeros(sums.shape[1:]))
 
-    def upper_limit(self, tail: float) -> int:
-        """An n with P(S > n) ≤ tail, by Chernoff's bound P(S ≥ n) ≤ E[exp(θS)] / exp(θn)."""
-        if not len(self.sizes):
-            return 0
+    def reflected(self) -> "Lattice":
+        """The lattice of −S."""
+        return Lattice(-self.sizes[::-1], self.intensities[:, ::-1], self.variances)
 
-        def limit(theta: float) -> float:
-            sums = (self.intensities * np.expm1(theta * self.sizes)).sum(axis=1)
-            if (self.variances * sums >= 1).any():
+    def merged(self) -> "Lattice":
+        """The same distribution, with the factors that do not vary joined to factor 0."""
+        varies = (self.variances > 0) & self.intensities.any(axis=1)
+        intensities = np.vstack([self.intensities[~varies].sum(axis=0), self.intensities[varies]])
+        return replace(
+            self, intensities=intensities, variances=np.append(0, self.variances[varies])
+        )
+
+    def window(self) -> tuple[int, int]:
+        """Sizes with P(S < first) and P(S > last) each at most `TAIL`, by Chernoff's bound."""
+        by_size = np.ascontiguousarray(self.intensities.T)
+        first, last = (
+            sign * int(np.ceil(_chernoff(sign * self.sizes, by_size, self.variances)))
+            if len(self.sizes)
+            else 0
+            for sign in (-1, 1)
+        )
+        if (self.sizes > 0).all():
+            first = max(first, 0)
+        if (self.sizes < 0).all():
+            last = min(last, 0)
+        return first, last
+
+
+def lattices(rounded: Rounded, factors: Factors) -> list[Lattice]:
+    """One for each dependence scenario."""
+    counts = rounded.sizes != 0
+    variances = np.append(0, factors.variances)
+    return [
+        Lattice(rounded.sizes[counts], loadings.T @ rounded.deaths[:, counts], variances)
+        for loadings in factors.loadings
+    ]
+
+
+def log_gamma_mixture(sums: np.ndarray, variance: float) -> np.ndarray:
+    """log E[exp(Λ·sums)] = −log(1 − σ²·sums)/σ², for real or complex sums."""
+    if variance < 1e-100:
+        return sums
+    x = -variance * sums
+    if not np.iscomplexobj(x):
+        return -np.log1p(x) / variance
+    # numpy's complex log1p loses the digits of a small argument.
+    modulus = np.log1p(x.real * (2 + x.real) + x.imag**2) / 2
+    return (modulus + 1j * np.arctan2(x.imag, 1 + x.real)) / -variance
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _chernoff(sizes: Ints, by_size: Floats, variances: Floats) -> float:
+    """The least (log E[exp(θS)] − log TAIL)/θ. Every θ > 0 gives a true bound."""
+
+    def bound(log_theta: float) -> float:
+        theta = np.exp(log_theta)
+        sums = np.zeros(len(variances))
+        for j in range(len(sizes)):
+            growth = np.expm1(min(theta * sizes[j], 700.0))
+            for k in range(len(variances)):
+                sums[k] += by_size[j, k] * growth
+        total = -np.log(TAIL)
+        for k in range(len(variances)):
+            if variances[k] * sums[k] >= 1:
                 return np.inf
-            return (float(self.log_generating(sums)) - np.log(tail)) / theta
+            mixed = variances[k] > 1e-100
+            total += -np.log1p(-variances[k] * sums[k]) / variances[k] if mixed else sums[k]
+        return total / theta
 
-        # Every θ gives a true bound. The bounds fall and then rise, so stop at the turn.
-        theta, best = 200 / self.sizes[-1], np.inf
-        while (bound := limit(theta)) <= best:
-            theta, best = theta / 1.2, bound
-        return int(np.ceil(best))
-
-
-def round_to_lattice(
-    intensity: Floats, weights: Floats, amounts: Floats, variances: Floats, unit: float
-) -> Lattice:
-    """Stochastic rounding: an amount goes to the two nearest units, in shares that keep its mean."""
-    table, seen = _bin(intensity, weights, amounts, unit, int(amounts.max(initial=0) / unit) + 3)
-    sizes = np.flatnonzero(seen[1:]) + 1
-    return Lattice(unit, sizes, np.ascontiguousarray(table[sizes].T), np.append(0, variances))
-
-
-@njit(cache=True)
-def _bin(
-    intensity: Floats, weights: Floats, amounts: Floats, unit: float, length: int
-) -> tuple[Floats, Flags]:
-    table = np.zeros((length, weights.shape[1]))
-    seen = np.zeros(length, np.bool_)
-    for i in range(len(amounts)):
-        units = amounts[i] / unit
-        if abs(units - np.rint(units)) <= _WHOLE * units:
-            units = np.rint(units)
-        below = int(units)
-        for size, share in ((below, 1 - (units - below)), (below + 1, units - below)):
-            if share * intensity[i] > 0:
-                seen[size] = True
-                for k in range(weights.shape[1]):
-                    table[size, k] += share * intensity[i] * weights[i, k]
-    return table, seen
+    # Golden-section search: the bound falls, then rises, then is infinite.
+    largest = sizes.max()
+    low, high = -45.0, np.log(600 / largest) if largest > 0 else 5.0
+    golden = (np.sqrt(5) - 1) / 2
+    left, right = high - golden * (high - low), low + golden * (high - low)
+    at_left, at_right = bound(left), bound(right)
+    for _ in range(18):
+        if at_left <= at_right:
+            high, right, at_right = right, left, at_left
+            left = high - golden * (high - low)
+            at_left = bound(left)
+        else:
+            low, left, at_left = left, right, at_right
+            right = low + golden * (high - low)
+            at_right = bound(right)
+    return min(at_left, at_right, 1e18)

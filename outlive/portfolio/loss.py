@@ -1,72 +1,137 @@
-"""One year's loss on a book, as tables."""
+"""One year's loss on a book, and each policy's and cause's exact share of it."""
+
+from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
+from numpy.typing import ArrayLike
 
-from outlive.arrays import Floats, axis, to_array
-from outlive.names import BASE_SCENARIO, CAUSES
-from outlive.portfolio.aggregation import aggregate, closed_form_moments
-from outlive.risk.distribution import Distribution
+from outlive.arrays import Floats
+from outlive.errors import InputError
+from outlive.portfolio.aggregation import Mass, is_recursive, released_on_lattice
+from outlive.portfolio.arguments import numbers
+from outlive.portfolio.book import Book
+from outlive.portfolio.coupling import Coupling, Dependence
+from outlive.portfolio.due import random_due
+from outlive.portfolio.events import events_of
+from outlive.portfolio.lattice import lattices
+from outlive.portfolio.rounding import weigh_events
+from outlive.portfolio.transform import shifted_expectations, spectrum
+from outlive.portfolio.units import round_book
 
-RELEASED_LEVELS = (0.005, 0.01, 0.05, 0.1)
-LOSS_LEVELS = (0.9, 0.95, 0.99, 0.995, 0.999)
-# A large book has millions of lattice points far below its mean. They are not worth storing.
-_UNSTORED_TAIL = 1e-18
+
+@dataclass(frozen=True)
+class Contributions:
+    """Shares of a measure of the loss. With several rules, each array has a first axis for them."""
+
+    by_policy: Floats  # (m,) summing to the measure
+    by_cause: Floats  # (C + 1,) negative where deaths release money; with `due`, summing to it too
+    due: Floats  # the share of the payments due if nobody dies
 
 
-def value_book(
-    policies: pl.DataFrame,
-    cause_weights: pl.DataFrame,
-    sigma: Floats,
-    year: int,
-    unit: float | None,
-) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """`loss_distribution`, `risk_measures` and `aggregation`.
+class BookLoss:
+    """The exact distributions `released` (S) and `loss` (L = ΣX − S) of a `Book`.
 
-    An annuity is paid at the year's end to those alive, so a death releases all of it: the loss
-    is L = ΣX − S (Hirz 2015, definition 11.8).
+    Args:
+        unit, method: as for `aggregate`.
+        dependence: between ΣX and S, which matters only if payments are random.
     """
-    of_year = cause_weights.filter(year=year)
-    cells = of_year.select("sex", "age_from").unique(maintain_order=True)
-    cell = policies.join(cells.with_row_index(), on=cells.columns, maintain_order="left")["index"]
-    weights = to_array(of_year, "weight", [cells, axis("cause", CAUSES)])[cell.to_numpy()]
-    amounts = policies["annual_payment"].to_numpy()
-    book = (policies["intensity"].to_numpy(), weights, amounts, sigma**2)
 
-    released = aggregate(*book, unit=unit)
-    payments = float((amounts * policies["count"].to_numpy()).sum())
-    loss = payments - released
-    assert released.unit is not None
-    mean, variance, rounding = closed_form_moments(*book, released.unit)
-    aggregation = {
-        "lives": policies["count"].sum(),
-        "payments_due": payments,
-        "engine": released.method,
-        "loss_unit": released.unit,
-        "error": released.error,
-        "closed_form_mean": mean,
-        "closed_form_variance": variance,
-        "rounding_variance": rounding,
-    }
-    labels = {"scenario": pl.lit(BASE_SCENARIO), "valuation_year": year}
-    return (
-        _points(loss).with_columns(**labels),
-        _risk_measures(released, loss).with_columns(**labels),
-        pl.DataFrame([aggregation]).with_columns(**labels),
-    )
+    def __init__(
+        self,
+        book: Book,
+        unit: float | None = None,
+        method: str = "auto",
+        dependence: Dependence = "independent",
+    ) -> None:
+        self.book, self.dependence = book, dependence
+        self._events, self._random = events_of(book), random_due(book)
+        spread = self._random.spread() if self._random else 0
+        self._rounded = round_book(self._events, book.factors, unit, is_recursive(method), spread)
+        self.unit = self._rounded.unit
+        self._released = s = released_on_lattice(self._rounded, book.factors, method)
+        self.released = s.distribution(self.unit)
+        self._due = book.due()
+        self.due = float(self._due.sum())
+        if self._random:
+            self._deviation = self._random.on_lattice(self.unit)
+            self._coupling = Coupling(self._deviation, s, dependence)
+            self._loss = self._coupling.difference.trimmed()
+        else:
+            self._loss = Mass(-s.last, s.probabilities[::-1], s.method, s.error)
+        self.loss = self._loss.distribution(self.unit, self.due)
 
+    def closed_form(self) -> tuple[float, float | None, float]:
+        """The loss's mean and variance with no rounding, and the variance that rounding adds.
 
-def _points(loss: Distribution) -> pl.DataFrame:
-    p = loss.probabilities
-    keep = (p > 0) & (np.cumsum(p[::-1])[::-1] > _UNSTORED_TAIL)
-    return pl.DataFrame({"loss": loss.values[keep], "probability": p[keep]})
+        The variance is None if ΣX and S are random and not independent.
+        """
+        first, second = self._events.moments()
+        mean, variance = self.book.factors.moments(first, second)
+        as_rounded = self._rounded.deaths @ (self._rounded.sizes * self.unit) ** 2
+        added = self.book.factors.moments(first, as_rounded)[1] - variance
+        if self._random:
+            variance += self._random.variance()
+            added += self._random.variance(self.unit) - self._random.variance()
+        is_known = not self._random or self.dependence == "independent"
+        return self.due - mean, variance if is_known else None, max(added, 0)
 
+    def contributions(self, rule: ArrayLike) -> Contributions:
+        """The shares E[X·w(L)], for weights w on `loss.values` from `outlive.risk.allocation`.
 
-def _risk_measures(released: Distribution, loss: Distribution) -> pl.DataFrame:
-    rows: list[tuple[str, str, float | None, float]] = []
-    for name, variable in (("released", released), ("loss", loss)):
-        rows += [(name, "mean", None, variable.mean()), (name, "sd", None, variable.sd())]
-    rows += [("released", "var", level, released.quantile(level)) for level in RELEASED_LEVELS]
-    rows += [("loss", "var", level, loss.quantile(level)) for level in LOSS_LEVELS]
-    rows += [("loss", "es", level, loss.expected_shortfall(level)) for level in LOSS_LEVELS]
-    return pl.DataFrame(rows, schema=["variable", "measure", "level", "value"], orient="row")
+        Several rules at once, as rows, cost little more than one.
+        """
+        p = self.loss.probabilities
+        given = numbers("rule", rule, p.shape, (-1, len(p)))
+        # The transforms below cannot resolve smaller probabilities, whatever weight they have.
+        w = np.atleast_2d(given) * (p > 1e-17 * p.max())
+        mass = (w * p).sum(axis=1)
+        by_policy, given_released = np.outer(mass, self._due), w[:, ::-1]
+        if self._random:
+            whole = self._coupling.difference
+            padded = np.pad(
+                w, [(0, 0), (self._loss.first - whole.first, whole.last - self._loss.last)]
+            )
+            given_due, given_released = map(
+                np.array, zip(*map(self._coupling.conditional, padded), strict=True)
+            )
+            shares = self._random.contributions(self.unit, self._deviation.first, given_due)
+            by_policy[:, self._random.policies] += shares
+        due = by_policy.sum(axis=1)
+
+        values = self._death_weights(given_released)
+        by_cause = -np.einsum(
+            "cj,jnc->nc", self._rounded.deaths * self._rounded.sizes * self.unit, values
+        )
+        by_event = weigh_events(self._events, self._rounded, values)
+        for row, released in zip(by_policy, by_event, strict=True):
+            owners = self._events.policy
+            row -= np.bincount(owners, released, len(row)) if len(owners) else released
+
+        totals = (np.atleast_2d(given) * p * self.loss.values).sum(axis=1)
+        scale = np.abs(totals) + np.abs(by_cause).sum(axis=1) + np.abs(due) + self.loss.sd()
+        if (np.abs(by_policy.sum(axis=1) - totals) > 1e-6 * scale).any():
+            raise InputError(
+                "This rule rests on outcomes too unlikely to be shared out accurately. Choose one "
+                "that leans less on the far tail."
+            )
+        parts = (by_policy, by_cause, due)
+        return Contributions(*(part[0] if given.ndim == 1 else part for part in parts))
+
+    def _death_weights(self, functions: Floats) -> Floats:
+        """E[N·w(S)]/E[N] for the deaths N of each size, function and cause, in that order."""
+        factors, sizes = self.book.factors, self._rounded.sizes
+        values = np.zeros((len(sizes), len(functions), factors.causes))
+        for lattice, loadings, probability in zip(
+            lattices(self._rounded, factors), factors.loadings, factors.probabilities, strict=True
+        ):
+            first, last = lattice.window()
+            first, last = max(first, self._released.first), min(last, self._released.last)
+            if first <= last:
+                within = functions[
+                    :, first - self._released.first : last - self._released.first + 1
+                ]
+                # Room for one more death, lest it wrap round the window.
+                points = int(np.ptp(lattice.window())) + 1 + int(np.abs(sizes).max(initial=0))
+                by_factor = shifted_expectations(spectrum(lattice, points), first, within, sizes)
+                values += probability * np.einsum("ck,knj->jnc", loadings, by_factor)
+        return values

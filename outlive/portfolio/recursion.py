@@ -25,10 +25,17 @@ _NEGLIGIBLE = 1e-250
 _GAP = 16
 
 
+def recursion_work(lattice: Lattice, last: int) -> float:
+    """Roughly the number of multiplications."""
+    runs = 1 + np.count_nonzero(np.diff(lattice.sizes) > _GAP)
+    return float(last) * len(lattice.variances) * (len(lattice.sizes) + _GAP * runs)
+
+
 def recurse(lattice: Lattice, last: int) -> Floats:
-    """P(S = n) for n = 0 … last."""
+    """P(S = n) for n = 0 … last. Every size must be positive."""
     if not len(lattice.sizes):
         return np.ones(1)
+    lattice = lattice.merged()
     totals = lattice.intensities.sum(axis=1)
     a = lattice.intensities / (1 + lattice.variances * totals)[:, None]
     exponent, remainder = divmod(float(lattice.log_generating(-totals)), math.log(2))

@@ -1,6 +1,6 @@
 """Choosing the loss unit, and refusing one that is too fine to compute."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
 
@@ -8,83 +8,105 @@ import numpy as np
 
 from outlive.arrays import Floats
 from outlive.errors import InputError
-from outlive.portfolio.lattice import round_to_lattice
+from outlive.portfolio.events import Events
+from outlive.portfolio.factors import Factors
+from outlive.portfolio.lattice import lattices
+from outlive.portfolio.rounding import Rounded, round_events
 
-# What an automatic unit may cost (about a second), and what any unit may.
-EASY_POINTS, EASY_WORK = 2e6, 2e9
-MOST_BYTES, MOST_WORK = 1e9, 1e12
+# About a gigabyte each: points of the distribution, and cells of the table by cause and size.
+MOST_POINTS, MOST_CELLS = 12e6, 50e6
+# Multiplications of the recursion: about a second, and about ten minutes.
+EASY_WORK, MOST_WORK = 2e9, 1e12
+# An automatic unit aims at the first, and goes up to the second to keep rounding slight.
+_USUAL_POINTS, _MANY_POINTS = 250e3, 2e6
 
 
 @dataclass(frozen=True)
 class Extent:
     """A book's size in money, from which the cost of any unit follows."""
 
-    top: float  # S exceeds this with negligible probability
-    largest: float  # amount
-    occupied: float  # the length of the range that the amounts fill
-    policies: int
-    factors: int
+    width: float  # of the range that the method must cover
+    span: float  # from the least amount to the greatest
+    filled: float  # how much of the span has amounts in it
+    causes: int
+    recursive: bool
 
-    def work(self, unit: float) -> float:
-        sizes = min(self.occupied / unit + 1, 2 * self.policies)
-        return self.top / unit * sizes * self.factors
-
-    def is_easy(self, unit: float) -> bool:
-        return self.top / unit <= EASY_POINTS and self.work(unit) <= EASY_WORK
-
-    def is_possible(self, unit: float) -> bool:
-        memory = (40 * self.top + 24 * self.factors * self.largest) / unit
-        return memory <= MOST_BYTES and self.work(unit) <= MOST_WORK
-
-
-def choose_unit(
-    intensity: Floats,
-    weights: Floats,
-    amounts: Floats,
-    variances: Floats,
-    unit: float | None,
-    tail: float,
-) -> float:
-    """The given unit if it can be computed; without one, the best that is quick.
-
-    That is the amounts' common divisor, which rounds nothing, or else the finest quick unit of
-    the series 1, 2, 5, 10 …, down to a 200th of the typical amount.
-    """
-    largest = float(amounts.max(initial=0))
-    if largest == 0:
-        return unit or 1.0
-    pilot = round_to_lattice(intensity, weights, amounts, variances, largest / 1024)
-    top, occupied = pilot.upper_limit(tail) * pilot.unit, len(pilot.sizes) * pilot.unit
-    extent = Extent(top, largest, occupied, len(amounts), weights.shape[1])
-    if unit is not None:
-        if extent.is_possible(unit):
-            return unit
-        remedy = next(filter(extent.is_possible, _round_numbers(unit)))
-        raise InputError(
-            f"A loss unit of {unit:g} needs about {top / unit:.2g} lattice points, which would "
-            f"exhaust memory or take hours. Use {remedy:g} or more, or leave the unit automatic."
+    def fits(self, unit: float, points: float = MOST_POINTS, work: float = MOST_WORK) -> bool:
+        steps = self.width / unit
+        return (
+            steps <= points
+            and self.span / unit * self.causes <= MOST_CELLS
+            and not (self.recursive and steps * self.filled / unit * self.causes > work)
         )
-    exact = _common_divisor(amounts)
-    if exact and extent.is_easy(exact):
-        return exact
+
+
+def round_book(
+    events: Events, factors: Factors, unit: float | None, recursive: bool, spread: float = 0
+) -> Rounded:
+    """The book on the given unit if that can be computed; without one, on the best that is quick.
+
+    That is the amounts' common divisor, which rounds nothing, or else a number of the series
+    1, 2, 5, 10 … from a 200th of the typical amount up. `spread` widens the range to be covered.
+    """
+    if unit is not None and not 0 < unit < np.inf:
+        raise InputError(f"unit must be a positive number or None, and {unit} is not.")
+    lows, highs = events.amounts()
+    low, high = float(lows.min(initial=0)), float(highs.max(initial=0))
+
+    def measured(step: float) -> tuple[Rounded, Extent]:
+        rounded = round_events(events, step, low, high)
+        ends = [end for lattice in lattices(rounded, factors) for end in lattice.window()]
+        width = (max(ends) - min(ends) if not recursive else max(map(abs, ends))) * step + spread
+        return rounded, Extent(
+            width, high - low, len(rounded.sizes) * step, factors.causes, recursive
+        )
+
+    if low == high:
+        return measured(unit or 1.0)[0]
+    if unit is not None and (high - low) / unit * factors.causes <= MOST_CELLS:
+        rounded, extent = measured(float(unit))
+        if extent.fits(unit):
+            return rounded
+    _, extent = measured((high - low) / 4096)
+    if unit is not None:
+        raise InputError(
+            f"A loss unit of {unit:g} needs about {extent.width / unit:.2g} lattice points, which "
+            "would exhaust memory or take hours. Use a unit of "
+            f"{first_round_number(unit * 1.01, lambda u: extent.fits(u * 0.9)):g} or more, or leave it automatic."
+        )
+
+    exact = common_divisor(np.concatenate([lows, highs]) if len(events.stream) else lows)
+    if exact and len(events.laws.points) == 1 and extent.fits(exact, _MANY_POINTS / 2, EASY_WORK):
+        return round_events(events, exact, low, high)
     # A geometric mean over the deaths, so that one huge policy does not coarsen the others.
-    counts = amounts > 0
-    typical = np.exp(np.average(np.log(amounts[counts]), weights=intensity[counts]))
+    sizes = np.maximum(-lows, highs)
+    typical = np.exp(np.average(np.log(sizes[sizes > 0]), weights=events.intensity[sizes > 0]))
+
+    def suits(u: float) -> bool:
+        # The next round number could be too coarse for the typical amount: spend more instead.
+        points = _MANY_POINTS if u * 2 > typical / 20 else _USUAL_POINTS
+        return extent.fits(u, points, EASY_WORK)
+
+    return round_events(events, first_round_number(typical / 200, suits), low, high)
+
+
+def common_divisor(amounts: Floats) -> float | None:
+    """The largest number of cents of which every amount is a multiple."""
+    cents = np.rint(amounts * 100)
+    if (
+        np.abs(cents).max(initial=0) > 2**53
+        or (np.abs(cents - amounts * 100) > 1e-13 * np.abs(cents)).any()
+    ):
+        return None
+    return int(np.gcd.reduce(cents.astype(np.int64))) / 100 or None
+
+
+def first_round_number(least: float, suits: Callable[[float], bool]) -> float:
+    """The first of … 1, 2, 5, 10 … from `least` on that suits."""
     return next(
-        candidate
-        for candidate in _round_numbers(typical / 200)
-        if extent.is_easy(candidate) and extent.is_possible(candidate)
+        x for x in _round_numbers(int(np.floor(np.log10(least)))) if x >= least and suits(x)
     )
 
 
-def _common_divisor(amounts: Floats) -> float | None:
-    """The largest number of cents of which every amount is a multiple."""
-    cents = np.rint(amounts * 100)
-    if cents.max() > 2**53 or not np.allclose(cents, amounts * 100, rtol=1e-13, atol=0):
-        return None
-    return int(np.gcd.reduce(cents.astype(np.int64))) / 100
-
-
-def _round_numbers(least: float) -> Iterator[float]:
-    for power in count(int(np.floor(np.log10(least)))):
-        yield from (x for digit in (1, 2, 5) if (x := float(f"{digit}e{power}")) >= least)
+def _round_numbers(power: int) -> Iterator[float]:
+    return (float(f"{digit}e{p}") for p in count(power) for digit in (1, 2, 5))

@@ -6,18 +6,25 @@ from difflib import get_close_matches
 import polars as pl
 
 from outlive.errors import MOST_LISTED, InputError, listing
-from outlive.names import OLDEST_AGE
+from outlive.names import CAUSES, OLDEST_AGE
 from outlive.sources.file import SourceFile
 from outlive.sources.table import ROW, TextTable, plain_name, read_table
 
-REQUIRED = ("policy_id", "sex", "annual_payment")
-# Terms that the loss does not model, with the one value of each that changes nothing.
-_UNMODELLED = {"sum_insured": 0, "reserve": 0, "annual_premium": 0, "payments_per_year": 1}
-COLUMNS = (
-    *REQUIRED,
-    *("age", "date_of_birth", "count", "mortality_multiplier", "segment", "product"),
-    *_UNMODELLED,
-)
+REQUIRED = ("policy_id", "sex")
+_MONEY = ("annual_payment", "annual_premium", "reserve", "sum_insured", "cause_benefit")
+_TEXT = ("segment", "risk_group")
+# Each number's default, least and greatest value, and whether it must be whole.
+_NUMBERS: dict[str, tuple[float | None, float, float, bool]] = {
+    "age": (None, 0, OLDEST_AGE, True),
+    "count": (1, 0, 1e9, True),
+    "payments_per_year": (1, 1, 366, True),
+    "mortality_multiplier": (1, 0, 50, False),
+    "payment_cv": (0, 0, 1, False),
+    **dict.fromkeys(_MONEY, (0, 0, 1e15, False)),
+    "reserve": (0, -1e15, 1e15, False),
+}
+COLUMNS = (*REQUIRED, *_TEXT, *_NUMBERS, "date_of_birth", "product", "benefit_cause")
+MOST_CVS = 20
 _SEXES = {"m": "male", "male": "male", "males": "male"}
 _SEXES |= {"f": "female", "female": "female", "females": "female"}
 
@@ -49,15 +56,17 @@ def read_portfolio(file: SourceFile) -> pl.DataFrame:
         )
     return text.select(
         "policy_id",
-        "segment",
+        *_TEXT,
+        *(
+            _value(name).cast(pl.Int64 if whole else pl.Float64)
+            for name, (*_, whole) in _NUMBERS.items()
+        ),
+        pl.col("benefit_cause").str.to_lowercase(),
+        product=_product(),
+        sex=_sex(),
+        date_of_birth=_birth(),
         file=pl.lit(file.name),
         place=pl.format("row {}", ROW),
-        sex=_sex(),
-        age=_number("age").cast(pl.Int64),
-        date_of_birth=_birth(),
-        annual_payment=_number("annual_payment"),
-        count=_number("count").fill_null(1).cast(pl.Int64),
-        mortality_multiplier=_number("mortality_multiplier").fill_null(1),
     )
 
 
@@ -74,8 +83,9 @@ def _named_columns(table: TextTable, file: str) -> pl.DataFrame:
         if near := get_close_matches(plain_name(heading), absent, n=1, cutoff=0.85):
             faults.append(f"{heading!r} is not a column; did you mean {near[0]}?")
     faults += [f"{name} is missing" for name in REQUIRED if name in absent]
-    if {"age", "date_of_birth"} <= set(absent):
-        faults.append("age (or date_of_birth) is missing")
+    for usual, instead in (("age", "date_of_birth"), ("annual_payment", "sum_insured")):
+        if usual in absent and instead in absent:
+            faults.append(f"{usual} (or {instead}) is missing")
     if faults:
         raise InputError(
             f"The headings of {file} ({', '.join(table.headings)}) are wrong:\n{listing(faults)}\n"
@@ -105,40 +115,66 @@ def _birth() -> pl.Expr:
     return day.str.to_date("%Y-%m-%d", strict=False)
 
 
+def _value(name: str) -> pl.Expr:
+    default = _NUMBERS[name][0]
+    return _number(name) if default is None else _number(name).fill_null(default)
+
+
+def _product() -> pl.Expr:
+    is_cover = (_value("annual_payment") == 0) & (
+        _value("sum_insured") + _value("cause_benefit") > 0
+    )
+    inferred = pl.when(is_cover).then(pl.lit("life")).otherwise(pl.lit("annuity"))
+    return pl.col("product").str.to_lowercase().fill_null(inferred)
+
+
 def _rules(delimiter: str) -> Iterator[Rule]:
     def given(name: str) -> pl.Expr:
         return pl.col(name).is_not_null()
 
-    def within(name: str, low: float, high: float, whole: bool = False) -> pl.Expr:
-        fits = _number(name).is_between(low, high)
-        return (fits & (_number(name) % 1 == 0) if whole else fits).fill_null(False)
-
     yield "policy_id", ~given("policy_id"), "filled in"
     yield "policy_id", given("policy_id") & pl.col("policy_id").is_duplicated(), "unique"
     yield "sex", _sex().is_null(), "male or female"
-    yield (
-        "age",
-        (given("age") | ~given("date_of_birth")) & ~within("age", 0, OLDEST_AGE, whole=True),
-        f"a whole number from 0 to {OLDEST_AGE}",
-    )
+    yield "age", ~given("age") & ~given("date_of_birth"), "filled in, or date_of_birth"
     yield (
         "date_of_birth",
         ~given("age") & given("date_of_birth") & _birth().is_null(),
-        "as 1950-12-31",
+        "written as 1950-12-31",
     )
-    yield "annual_payment", ~within("annual_payment", 0, 1e15), "0 or more, written as 12500.00"
-    if delimiter != ",":
-        # Where commas do not part the columns, the point may well part the thousands.
-        thousands = pl.col("annual_payment").str.contains(r"^[1-9]\d{0,2}\.\d{3}$")
-        yield "annual_payment", thousands, "written so that the point cannot mean thousands"
+    for name, (_, low, high, whole) in _NUMBERS.items():
+        fits = _number(name).is_between(low, high) & (_number(name) % 1 == 0 if whole else True)
+        need = f"a {'whole ' * whole}number from {low:,.0f} to {high:,.0f}"
+        if name in _MONEY:
+            need = f"an amount{' of 0 or more' * (low == 0)}, written as 12500.00"
+        yield name, given(name) & ~fits.fill_null(False), need
+        if name in _MONEY and delimiter != ",":
+            # Where commas do not part the columns, the point may well part the thousands.
+            thousands = pl.col(name).str.contains(r"^-?[1-9]\d{0,2}\.\d{3}$")
+            yield name, thousands, "written so that the point cannot mean thousands"
+
+    is_life, is_annuity = _product() == "life", _product() == "annuity"
+    yield "product", ~is_life & ~is_annuity, "annuity or life"
+    yield "annual_payment", is_annuity & ~given("annual_payment"), "filled in for an annuity"
     yield (
-        "count",
-        given("count") & ~within("count", 0, 1e9, whole=True),
-        "a whole number, 0 or more",
+        "sum_insured",
+        is_life & ~given("sum_insured") & ~given("cause_benefit"),
+        "filled in for life cover",
     )
-    name = "mortality_multiplier"
-    yield name, given(name) & ~within(name, 0, 50), "from 0 to 50, with 1.25 for 125%"
-    yield "product", pl.col("product").str.to_lowercase() != "annuity", "annuity"
-    for name, neutral in _UNMODELLED.items():
-        need = f"{neutral} or blank, as only annuities paid at the year's end are valued"
-        yield name, given(name) & ~within(name, neutral, neutral), need
+    yield (
+        "annual_payment",
+        is_life & (_value("annual_payment") > 0),
+        "0 for life cover; a premium is annual_premium",
+    )
+    is_cause = pl.col("benefit_cause").str.to_lowercase().is_in(CAUSES).fill_null(False)
+    needs_cause = given("benefit_cause") | (_value("cause_benefit") > 0)
+    yield "benefit_cause", needs_cause & ~is_cause, f"one of {', '.join(CAUSES)}"
+
+    cv = _value("payment_cv")
+    yield "payment_cv", (cv > 0) & (_value("annual_premium") > 0), "0 for a policy with a premium"
+    yield "payment_cv", (cv > 0) & (cv < 1e-6), "0, or at least 0.000001"
+    yield "payment_cv", cv.rank("dense") > MOST_CVS, f"one of at most {MOST_CVS} different values"
+    grouped = given("risk_group")
+    yield "count", grouped & (_value("count") != 1), "1 in a risk group"
+    yield "payment_cv", grouped & (cv > 0), "0 in a risk group"
+    differs = _value("payments_per_year").n_unique().over("risk_group") > 1
+    yield "payments_per_year", grouped & differs, "the same throughout a risk group"

@@ -5,11 +5,28 @@ from warehouse.schema import Column, Table
 
 MONEY = "the book's currency"
 POLICY_ID = Column("policy_id", "VARCHAR", "The policy, as named in the portfolio file.")
-SEGMENT = Column("segment", "VARCHAR", "The user's grouping.").or_null("if none is given")
-COUNT = Column("count", "BIGINT", "Number of lives with these terms.")
-ANNUAL_PAYMENT = Column("annual_payment", "DOUBLE", "Paid at the year's end, if alive.", MONEY)
+TERMS = (
+    Column("product", "VARCHAR", "annuity or life."),
+    Column("count", "BIGINT", "Number of lives with these terms."),
+    Column("annual_payment", "DOUBLE", "Annuity paid over the year while alive.", MONEY),
+    Column("annual_premium", "DOUBLE", "Premium received over the year while alive.", MONEY),
+    Column("payments_per_year", "INTEGER", "Instalments of both, each in arrears."),
+    Column("payment_cv", "DOUBLE", "Coefficient of variation of a random annuity."),
+    Column("reserve", "DOUBLE", "Held at the year's end if alive.", MONEY),
+    Column("sum_insured", "DOUBLE", "Paid on death.", MONEY),
+    Column("cause_benefit", "DOUBLE", "Paid as well on death from benefit_cause.", MONEY),
+    Column("benefit_cause", "VARCHAR", "The cause that pays cause_benefit.").or_null(
+        "if none does"
+    ),
+    Column("risk_group", "VARCHAR", "Shared by lives that can die together.").or_null("if alone"),
+    Column("segment", "VARCHAR", "The user's grouping.").or_null("if none is given"),
+)
 SCENARIO = Column("scenario", "VARCHAR", "The scenario; base is unstressed.")
-MEASURE = Column("measure", "VARCHAR", "mean, sd, var (value at risk) or es (expected shortfall).")
+MEASURE = Column(
+    "measure",
+    "VARCHAR",
+    "mean, sd, var (value at risk), es (expected shortfall), or another listed in docs/risk.md.",
+)
 LEVEL = Column("level", "DOUBLE", "Probability level.").or_null("for a measure that has none")
 VALUE = Column("value", "DOUBLE", "The measure's value.", MONEY)
 
@@ -21,10 +38,8 @@ PORTFOLIO = Table(
         c.SEX,
         c.AGE.or_null("if it follows from the date of birth"),
         Column("date_of_birth", "DATE", "Used if there is no age.").or_null("if none is given"),
-        COUNT,
-        ANNUAL_PAYMENT,
         Column("mortality_multiplier", "DOUBLE", "Scales the probability of death."),
-        SEGMENT,
+        *TERMS,
         c.FILE,
         c.PLACE,
     ),
@@ -41,16 +56,7 @@ POLICIES = Table(
     "policies",
     "Each policy with the mortality that it is valued on.",
     (POLICY_ID,),
-    (
-        c.SEX,
-        c.AGE,
-        c.AGE_FROM,
-        SEGMENT,
-        COUNT,
-        ANNUAL_PAYMENT,
-        c.Q,
-        Column("intensity", "DOUBLE", "Expected deaths of all its lives in the Poisson model."),
-    ),
+    (c.SEX, c.AGE, c.AGE_FROM, c.Q, *TERMS),
 )
 
 LOSS_DISTRIBUTION = Table(
@@ -66,7 +72,7 @@ LOSS_DISTRIBUTION = Table(
 
 RISK_MEASURES = Table(
     "risk_measures",
-    "Mean, standard deviation, value at risk and expected shortfall in the valuation year.",
+    "Value at risk, expected shortfall and other measures in the valuation year.",
     (
         SCENARIO,
         Column("variable", "VARCHAR", "released: what deaths save (S). loss: what is paid (L)."),
@@ -82,12 +88,14 @@ AGGREGATION = Table(
     (SCENARIO,),
     (
         Column("lives", "BIGINT", "Number of lives in the book."),
-        Column("payments_due", "DOUBLE", "The loss if nobody dies.", MONEY),
+        Column("payments_due", "DOUBLE", "The expected loss if nobody dies.", MONEY),
         Column("engine", "VARCHAR", "The algorithm."),
         Column("loss_unit", "DOUBLE", "Step of the lattice.", MONEY),
         Column("error", "DOUBLE", "Bound on the probability that the algorithm left out."),
-        Column("closed_form_mean", "DOUBLE", "Mean of the amount released.", MONEY),
-        Column("closed_form_variance", "DOUBLE", "Its variance, with amounts unrounded."),
+        Column("closed_form_mean", "DOUBLE", "Mean of the loss.", MONEY),
+        Column("closed_form_variance", "DOUBLE", "Its variance, with amounts unrounded.").or_null(
+            "if random payments depend on the amount released"
+        ),
         Column("rounding_variance", "DOUBLE", "Variance added by rounding to the loss unit."),
         c.VALUATION_YEAR,
     ),
@@ -95,15 +103,37 @@ AGGREGATION = Table(
 
 CONTRIBUTIONS = Table(
     "contributions",
-    "Reserved for each part's share of a risk measure. No stage fills it, so it is empty.",
+    "Each part's exact share of a measure of the loss. Within a dimension they sum to it.",
     (
         SCENARIO,
         MEASURE,
         LEVEL,
         Column("dimension", "VARCHAR", "cause, segment, sex or age."),
-        Column("member", "VARCHAR", "The cause, segment, sex or age."),
+        Column("member", "VARCHAR", "The cause, segment, sex or age; or payments_due."),
     ),
-    (VALUE,),
+    (VALUE, c.VALUATION_YEAR),
+    guarded=True,
+)
+
+POLICY_CONTRIBUTIONS = Table(
+    "policy_contributions",
+    "Each policy's exact share of the mean, VaR, ES and weighted ES of the base loss.",
+    (SCENARIO, MEASURE, LEVEL, POLICY_ID),
+    (VALUE, c.VALUATION_YEAR),
+)
+
+SIMULATED_RISK_MEASURES = Table(
+    "simulated_risk_measures",
+    "Measures of the base loss from a simulation in which nobody dies twice. Their distance from "
+    "risk_measures is what the Poisson approximation costs.",
+    (SCENARIO, MEASURE, LEVEL),
+    (
+        VALUE,
+        Column("low", "DOUBLE", "Lower end of the 95% confidence interval.", MONEY),
+        Column("high", "DOUBLE", "Upper end of the 95% confidence interval.", MONEY),
+        Column("paths", "INTEGER", "Number of simulated years."),
+        c.VALUATION_YEAR,
+    ),
 )
 
 PROVISIONS = Table(
@@ -121,5 +151,7 @@ TABLES = (
     RISK_MEASURES,
     AGGREGATION,
     CONTRIBUTIONS,
+    POLICY_CONTRIBUTIONS,
+    SIMULATED_RISK_MEASURES,
     PROVISIONS,
 )

@@ -1,0 +1,79 @@
+"""Checking the arrays that a caller passes in."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from outlive.arrays import Floats, Ints
+from outlive.errors import InputError
+
+
+def numbers(
+    name: str, given: ArrayLike, *shapes: tuple[int, ...], least: float = -np.inf
+) -> Floats:
+    """Finite floats of one of the shapes, in which −1 stands for any length."""
+    array = _shaped(name, given, shapes)
+    low, high = array.min(initial=np.inf), array.max(initial=0)
+    if not (low >= least and low > -np.inf and high < np.inf):
+        place = np.argwhere(~((array >= least) & np.isfinite(array)))[0]
+        need = "finite" if least == -np.inf else f"finite and at least {least:g}"
+        raise InputError(f"{name} must be {need}, and {name}{place.tolist()} is {array[*place]}.")
+    return array
+
+
+def whole_numbers(
+    name: str, given: ArrayLike, length: int, least: int, most: float = np.inf
+) -> Ints:
+    array = numbers(name, given, (length,), least=least)
+    if len(wrong := np.flatnonzero((array != np.floor(array)) | (array > most))):
+        raise InputError(
+            f"{name} must be whole numbers from {least} to {most:g}, and {name}[{wrong[0]}] is "
+            f"{array[wrong[0]]:g}."
+        )
+    return frozen(array.astype(np.int64))
+
+
+def shares(name: str, given: ArrayLike, shape: tuple[int, int]) -> Floats:
+    """A matrix whose rows are at least 0 and sum to 1."""
+    array = _shaped(name, given, [shape])
+    if (row := _first_bad_row(array)) >= 0:
+        raise InputError(
+            f"Each row of {name} must be at least 0 and sum to 1, and row {row} is "
+            f"{array[row].tolist()}. To scale a policy's deaths, scale its intensity."
+        )
+    return array
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """A contiguous, read-only view. The kernels see no other kind, and so are compiled once."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def _shaped(name: str, given: ArrayLike, shapes: Sequence[tuple[int, ...]]) -> Floats:
+    try:
+        array = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers.") from None
+    for shape in shapes:
+        if array.ndim == len(shape) and all(
+            n in (-1, k) for n, k in zip(shape, array.shape, strict=True)
+        ):
+            return frozen(array)
+    wanted = " or ".join(str(shape).replace("-1", "any") for shape in shapes)
+    raise InputError(f"{name} must have shape {wanted}, and has {array.shape}.")
+
+
+@njit(cache=True, nogil=True)
+def _first_bad_row(array: Floats) -> int:
+    for i in range(array.shape[0]):
+        total = size = 0.0
+        for k in range(array.shape[1]):
+            total += array[i, k]
+            size += abs(array[i, k])
+        if not (abs(total - 1) <= 1e-6 and size == total):
+            return i
+    return -1

@@ -1,0 +1,193 @@
+"""A book's loss in each scenario, as tables."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+import polars as pl
+
+from outlive.arrays import Floats
+from outlive.errors import InputError
+from outlive.names import BASE_SCENARIO
+from outlive.portfolio.loss import BookLoss, Contributions
+from outlive.portfolio.policies import RatedBook
+from outlive.portfolio.scenarios import Mortality
+from outlive.portfolio.simulation import draws_per_path, simulate
+from outlive.risk import allocation, distortions
+from outlive.risk.distribution import Distribution
+from outlive.settings.model import RiskSettings, Settings
+
+RELEASED_LEVELS = (0.005, 0.01, 0.05, 0.1)
+LOSS_LEVELS = (0.9, 0.95, 0.99, 0.995, 0.999)
+DUE = "payments_due"
+NO_SEGMENT = "(none)"
+# The recursion can give millions of points far below the mean. They are not worth storing.
+_UNSTORED_TAIL = 1e-18
+# Random numbers for the simulation: about two seconds' worth, and about two minutes'.
+_USUAL_DRAWS, _MOST_DRAWS = 3e7, 2e9
+
+Measure = tuple[str, float | None]  # and its level
+_MEASURE = {"measure": pl.String, "level": pl.Float64}
+
+
+def value_book(
+    rated: RatedBook, scenarios: Mapping[str, Mortality], settings: Settings
+) -> dict[str, pl.DataFrame]:
+    """Each result table, by name. The scenarios start with the base, and share its loss unit."""
+    unit, tables = settings.valuation.loss_unit, []
+    for name, mortality in scenarios.items():
+        book = rated.book(mortality, settings.valuation.intensity)
+        result = BookLoss(book, unit, settings.valuation.engine, settings.dependence.payments)
+        unit = result.unit
+        rules = _rules(result.loss, settings.risk)
+        shares = result.contributions(list(rules.values()))
+        frames = {
+            "loss_distribution": _points(result.loss),
+            "risk_measures": _risk_measures(result, rules, settings.risk),
+            "aggregation": _aggregation(result),
+            "contributions": _contributions(rated.policies, mortality, list(rules), shares),
+        }
+        if name == BASE_SCENARIO:
+            level = settings.risk.capital_level
+            frames["simulated_risk_measures"] = _simulated(rated, mortality, settings)
+            frames["policy_contributions"] = pl.concat(
+                rated.policies.select("policy_id", **_labels(measure), value=pl.Series(values))
+                for measure, values in zip(rules, shares.by_policy, strict=True)
+                if measure in (("mean", None), ("var", level), ("es", level), ("weighted_es", None))
+            )
+        tables.append({key: f.with_columns(scenario=pl.lit(name)) for key, f in frames.items()})
+    return {key: pl.concat(each[key] for each in tables if key in each) for key in tables[0]}
+
+
+def _simulated(rated: RatedBook, mortality: Mortality, settings: Settings) -> pl.DataFrame:
+    """The loss's measures when nobody can die twice, with 95% confidence intervals."""
+    book = rated.book(mortality, "probability")
+    paths, draws = settings.simulation.paths, draws_per_path(book)
+    if paths is None:
+        paths = int(np.clip(round(_USUAL_DRAWS / draws, -3), 2_000, 100_000))
+        if paths * draws > _MOST_DRAWS:
+            raise InputError(
+                "This book would take long to simulate. Set simulation.paths to the number that "
+                "you will wait for, or to 0 to skip the simulation."
+            )
+    rows = []
+    if paths:
+        _, loss = simulate(book, paths, settings.seed)
+        estimates = {("mean", None): loss.mean(), ("sd", None): loss.sd()}
+        found = [*estimates.items()] + [
+            ((name, level), estimate(level))
+            for level in _levels(settings.risk)
+            for name, estimate in (("var", loss.quantile), ("es", loss.expected_shortfall))
+            if paths * (1 - level) >= 9.99  # with fewer in the tail, no interval can be trusted
+        ]
+        rows = [(*measure, e.value, e.low, e.high, paths) for measure, e in found]
+    schema = _MEASURE | dict.fromkeys(("value", "low", "high"), pl.Float64) | {"paths": pl.Int64}
+    return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def _levels(risk: RiskSettings) -> list[float]:
+    return sorted({*LOSS_LEVELS, *risk.extra_levels, risk.capital_level})
+
+
+def _rules(loss: Distribution, risk: RiskSettings) -> dict[Measure, Floats]:
+    """The measures that are allocated."""
+    levels, weights = zip(*risk.weighted_es, strict=True)
+    weighted = distortions.weighted_shortfall(levels, [w / sum(weights) for w in weights])
+    beta_weighted = distortions.beta_weighted_shortfall(*risk.beta_weighted_es)
+    capital = risk.capital_level
+    rules: dict[Measure, Floats] = {
+        ("mean", None): allocation.mean(loss),
+        ("weighted_es", None): allocation.distortion(loss, weighted),
+        ("beta_weighted_es", None): allocation.distortion(loss, beta_weighted),
+        ("covariance", capital): allocation.covariance(loss, loss.quantile(capital)),
+        ("elliptical", capital): allocation.elliptical(loss, capital),
+    }
+    for level in _levels(risk):
+        rules["var", level] = allocation.value_at_risk(loss, level)
+        rules["es", level] = allocation.expected_shortfall(loss, level)
+    with suppress(InputError):  # no power matches VaR; the check on `contributions` reports it
+        rules["fischer", capital] = allocation.fischer(loss, capital)
+    return rules
+
+
+def _risk_measures(
+    result: BookLoss, rules: Mapping[Measure, Floats], risk: RiskSettings
+) -> pl.DataFrame:
+    loss, released = result.loss, result.released
+
+    def of_loss() -> Iterator[tuple[str, float | None, float]]:
+        yield from (("mean", None, loss.mean()), ("sd", None, loss.sd()))
+        for level in _levels(risk):
+            yield "var", level, loss.quantile(level)
+            yield "es", level, loss.expected_shortfall(level)
+            yield "cte", level, loss.tail_expectation(level)
+            yield "stop_loss", level, loss.stop_loss(loss.quantile(level))
+        yield "wang", risk.capital_level, loss.distorted(distortions.wang(risk.capital_level))
+        hazard = distortions.proportional_hazard(risk.proportional_hazard)
+        yield "proportional_hazard", None, loss.distorted(hazard)
+        yield "beta", None, loss.distorted(distortions.beta(*risk.beta_distortion))
+        yield "one_sided_moment", None, loss.one_sided_moment(risk.moment_power)
+        for measure, weights in rules.items():
+            if measure[0] not in ("mean", "var", "es"):
+                yield *measure, allocation.measure(loss, weights)
+
+    rows = [
+        *(("loss", *row) for row in of_loss()),
+        ("released", "mean", None, released.mean()),
+        ("released", "sd", None, released.sd()),
+        *(("released", "var", level, released.quantile(level)) for level in RELEASED_LEVELS),
+    ]
+    return pl.DataFrame(
+        rows, {"variable": pl.String, **_MEASURE, "value": pl.Float64}, orient="row"
+    )
+
+
+def _points(loss: Distribution) -> pl.DataFrame:
+    p = loss.probabilities
+    keep = (p > 0) & (np.minimum(np.cumsum(p), np.cumsum(p[::-1])[::-1]) > _UNSTORED_TAIL)
+    return pl.DataFrame({"loss": loss.values[keep], "probability": p[keep]})
+
+
+def _aggregation(result: BookLoss) -> pl.DataFrame:
+    mean, variance, rounding = result.closed_form()
+    row = {
+        "lives": int(result.book.full("count").sum()),
+        "payments_due": result.due,
+        "engine": result.loss.method,
+        "loss_unit": float(result.unit),
+        "error": result.loss.error,
+        "closed_form_mean": mean,
+        "closed_form_variance": variance,
+        "rounding_variance": float(rounding),
+    }
+    return pl.DataFrame([row], schema_overrides={"closed_form_variance": pl.Float64})
+
+
+def _contributions(
+    policies: pl.DataFrame, mortality: Mortality, measures: list[Measure], shares: Contributions
+) -> pl.DataFrame:
+    dimensions = {
+        "cause": (
+            pl.Series([*mortality.causes, DUE]),
+            np.column_stack([shares.by_cause, shares.due]),
+        ),
+        "segment": (policies["segment"].fill_null(NO_SEGMENT), shares.by_policy),
+        "sex": (policies["sex"], shares.by_policy),
+        "age": (policies["age"], shares.by_policy),
+    }
+    parts = []
+    for dimension, (labels, table) in dimensions.items():
+        members = labels.unique().sort()
+        index = members.search_sorted(labels).to_numpy().astype(np.intp)
+        for measure, values in zip(measures, table, strict=True):
+            sums = pl.DataFrame(
+                {"member": members.cast(pl.String), "value": np.bincount(index, values)}
+            )
+            parts.append(sums.with_columns(**_labels(measure), dimension=pl.lit(dimension)))
+    return pl.concat(parts)
+
+
+def _labels(measure: Measure) -> dict[str, pl.Expr]:
+    return {
+        name: pl.lit(x, kind) for (name, kind), x in zip(_MEASURE.items(), measure, strict=True)
+    }

@@ -1,0 +1,144 @@
+"""Stochastic rounding: an amount goes to the two nearest units, in shares that keep its mean.
+
+One kernel sums the streams into a table by size. The other goes back, from a table by size to
+each stream. They share a file because numba renews a cached kernel only when its own file changes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from outlive.arrays import Flags, Floats, Ints
+from outlive.portfolio.events import Events
+
+# An amount this close to a whole number of units, relatively, is one: 0.3/0.1 is not quite 3.
+_WHOLE = 1e-12
+
+
+@dataclass(frozen=True)
+class Rounded:
+    """Expected deaths by cause and by the number of units that they release."""
+
+    unit: float
+    sizes: Ints  # (J,) ascending; 0 is among them if some deaths release nothing
+    deaths: Floats  # (C + 1, J)
+
+
+def round_events(events: Events, unit: float, low: float, high: float) -> Rounded:
+    """`low` and `high` bound the amounts."""
+    first = int(np.floor(low / unit)) - 1
+    table, seen = _to_sizes(*_arrays(events), unit, first, int(high / unit) + 3 - first)
+    occupied = np.flatnonzero(seen)
+    return Rounded(unit, occupied + first, np.ascontiguousarray(table[occupied].T))
+
+
+def weigh_events(events: Events, rounded: Rounded, values: Floats) -> Floats:
+    """For each stream, Σ expected deaths × amount released × values[size, :, cause].
+
+    `values` has shape (J, N, C + 1), and the result (N, R).
+    """
+    if not len(rounded.sizes):
+        return np.zeros((values.shape[1], len(events.fixed)))
+    first = int(rounded.sizes[0])
+    position = np.zeros(rounded.sizes[-1] - first + 1, np.int32)
+    position[rounded.sizes - first] = np.arange(len(rounded.sizes))
+    own = (events.own_fixed, events.own_stream)
+    return _from_sizes(
+        *_arrays(events), *own, rounded.unit, first, position, np.ascontiguousarray(values)
+    )
+
+
+def split(amounts: Floats, unit: float) -> tuple[Ints, Floats]:
+    """The whole units below each amount, and the share that goes to the unit above."""
+    units = amounts / unit
+    units = np.where(
+        np.abs(units - np.rint(units)) <= _WHOLE * np.abs(units), np.rint(units), units
+    )
+    return np.floor(units).astype(np.int64), units - np.floor(units)
+
+
+def _arrays(events: Events) -> tuple[np.ndarray, ...]:
+    return (*events[:6], *events.laws)
+
+
+@njit(inline="always")
+def _split(units: float) -> tuple[int, float]:
+    nearest = np.rint(units)
+    if abs(units - nearest) <= _WHOLE * abs(units):
+        return int(nearest), 0.0
+    below = np.floor(units)
+    return int(below), units - below
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _to_sizes(
+    intensity: Floats,
+    weights: Floats,
+    profile: Ints,
+    fixed: Floats,
+    stream: Floats,
+    law: Ints,
+    starts: Ints,
+    points: Floats,
+    probabilities: Floats,
+    unit: float,
+    first: int,
+    length: int,
+) -> tuple[Floats, Flags]:
+    table = np.zeros((length, weights.shape[1]))
+    seen = np.zeros(length, np.bool_)
+    for r in range(len(fixed)):
+        if intensity[r] == 0:
+            continue
+        row = np.uint64(profile[r] if len(profile) else r)
+        which, part = (law[r], stream[r]) if len(stream) else (0, 0.0)
+        for z in range(starts[which], starts[which + 1]):
+            size, up = _split((fixed[r] + part * points[z]) / unit)
+            at, above = np.uint64(size - first), np.uint64(size - first + 1)
+            deaths = intensity[r] * probabilities[z]
+            seen[at] = True
+            seen[above] |= up > 0
+            for k in range(weights.shape[1]):
+                table[at, k] += deaths * (1 - up) * weights[row, k]
+                table[above, k] += deaths * up * weights[row, k]
+    return table, seen
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _from_sizes(
+    intensity: Floats,
+    weights: Floats,
+    profile: Ints,
+    fixed: Floats,
+    stream: Floats,
+    law: Ints,
+    starts: Ints,
+    points: Floats,
+    probabilities: Floats,
+    own_fixed: Floats,
+    own_stream: Floats,
+    unit: float,
+    first: int,
+    position: np.ndarray,
+    values: Floats,
+) -> Floats:
+    totals = np.zeros((values.shape[1], len(fixed)))
+    for r in range(len(fixed)):
+        if intensity[r] == 0:
+            continue
+        row = np.uint64(profile[r] if len(profile) else r)
+        which, part = (law[r], stream[r]) if len(stream) else (0, 0.0)
+        for z in range(starts[which], starts[which + 1]):
+            below, up = _split((fixed[r] + part * points[z]) / unit)
+            own = own_fixed[r] + own_stream[r] * points[z] if len(own_fixed) else 0.0
+            for size, share in ((below, 1 - up), (below + 1, up)):
+                if share > 0:
+                    at = np.uint64(position[size - first])
+                    released = intensity[r] * probabilities[z] * share * (size * unit + own)
+                    for n in range(values.shape[1]):
+                        total = 0.0
+                        for k in range(weights.shape[1]):
+                            total += weights[row, k] * values[at, n, k]
+                        totals[n, r] += released * total
+    return totals

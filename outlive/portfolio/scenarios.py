@@ -1,0 +1,142 @@
+"""Expected deaths and risk factors under a scenario (Hirz 2015, chapter 14 and section 19.1)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from outlive.arrays import Flags, Floats
+from outlive.errors import InputError
+from outlive.mortality.experience import Experience
+from outlive.mortality.factors import factor_mode
+from outlive.mortality.model import CauseModel
+from outlive.names import BASE_SCENARIO, CAUSES
+from outlive.portfolio.factors import Factors
+from outlive.settings.model import (
+    DependenceScenario,
+    DependenceSettings,
+    ScenarioSettings,
+    Settings,
+)
+
+
+@dataclass(frozen=True)
+class Mortality:
+    """Probabilities of death by rating class and cause, and the factors behind the causes.
+
+    A cause has a second column if some classes have its factor fixed and others do not.
+    """
+
+    deaths: Floats  # (P, columns)
+    causes: tuple[str, ...]  # of each column
+    factors: Factors
+
+
+def every_scenario(
+    classes: pl.DataFrame,
+    deaths: Floats,
+    model: CauseModel,
+    experience: Experience,
+    settings: Settings,
+) -> dict[str, Mortality]:
+    """The base, and each scenario that is enabled, for rating classes with these deaths."""
+    base = _base(deaths, model.sigma, settings.dependence)
+    found = {BASE_SCENARIO: base}
+    for name, scenario in settings.scenarios.items():
+        if scenario.enabled:
+            inferred = (
+                infer_factors(experience, model, name, scenario) if scenario.infer_factor else None
+            )
+            found[name] = _stress(
+                base, classes, name, scenario, settings.dependence.factor_names, inferred
+            )
+    return found
+
+
+def _base(deaths: Floats, sigma: Floats, settings: DependenceSettings) -> Mortality:
+    names = settings.factor_names
+    scenarios = list(settings.scenarios.values()) or [DependenceScenario()]
+    loadings = np.tile(np.eye(len(CAUSES), len(names)), (len(scenarios), 1, 1))
+    for matrix, scenario in zip(loadings, scenarios, strict=True):
+        for cause, row in scenario.loadings.items():
+            matrix[CAUSES.index(cause)] = [row.get(name, 0) for name in names]
+    variances = np.append(sigma, list(settings.factors.values())) ** 2
+    return Mortality(
+        deaths, CAUSES, Factors(variances, loadings, [s.probability for s in scenarios])
+    )
+
+
+def _stress(
+    base: Mortality,
+    classes: pl.DataFrame,
+    name: str,
+    scenario: ScenarioSettings,
+    factor_names: list[str],
+    inferred: Floats | None,
+) -> Mortality:
+    """The mortality under a scenario. `inferred` has `infer_factors`, if it asks for them."""
+    hit = _chosen(classes["sex"], classes["age"], scenario)
+    columns = _columns(scenario)
+    cells = np.ix_(hit, columns)
+    deaths, causes = base.deaths.copy(), base.causes
+    factors = base.factors.given({factor_names.index(k): x for k, x in scenario.factors.items()})
+
+    chosen = deaths[cells]
+    total = chosen.sum(axis=1, keepdims=True)
+    shares = np.divide(chosen, total, out=np.full_like(chosen, 1 / len(columns)), where=total > 0)
+    chosen = (
+        chosen * (1 + scenario.change if inferred is None else inferred) + scenario.add * shares
+    )
+    if inferred is None:
+        deaths[cells] = chosen
+    else:
+        # These deaths no longer vary with their factor, but are still put down to their cause.
+        deaths[cells] = 0
+        fixed = np.zeros((len(deaths), len(columns)))
+        fixed[hit] = chosen
+        constant = np.zeros((len(factors.loadings), len(columns), factors.loadings.shape[2]))
+        constant[:, :, 0] = 1
+        loadings = np.concatenate([factors.loadings, constant], axis=1)
+        factors = Factors(factors.variances, loadings, factors.probabilities)
+        deaths, causes = np.hstack([deaths, fixed]), (*causes, *(CAUSES[c] for c in columns))
+
+    expected = deaths @ (factors.probabilities @ factors.loadings.sum(axis=2))
+    if (certain := np.maximum(expected, deaths.sum(axis=1)) >= 1).any():
+        sex, age = classes.filter(certain).select("sex", "age").row(0)
+        raise InputError(
+            f"The scenario {name} takes the probability of death to 1 or more for {sex}s aged "
+            f"{age} in the book. Make it milder, set scenarios.{name}.max_age below {age}, or set "
+            f"scenarios.{name}.enabled=false."
+        )
+    return Mortality(deaths, causes, factors)
+
+
+def infer_factors(
+    experience: Experience, model: CauseModel, name: str, scenario: ScenarioSettings
+) -> Floats:
+    """The factor of each of the scenario's causes, as in section 15.2.
+
+    The last year's deaths in the chosen bands are changed and rounded down, and taken for next
+    year's in the same population. 12.42 then draws the factor back towards 1.
+    """
+    hit = _chosen(experience.cells["sex"], experience.cells["age_from"], scenario)
+    if not hit.any():
+        raise InputError(
+            f"No age band of the model starts within the ages of the scenario {name}, so its "
+            "factor cannot be inferred. Widen its ages, or turn infer_factor off."
+        )
+    columns = _columns(scenario)
+    observed = np.floor((1 + scenario.change) * experience.deaths[-1] + 1e-9)
+    expected = model.expected_deaths(experience.years[-1:] + 1, experience.population[-1:])[0]
+    n, rho = (each[np.ix_(hit, columns)].sum(axis=0) for each in (observed, expected))
+    return factor_mode(n, rho, np.append(0, model.sigma)[columns])
+
+
+def _chosen(sex: pl.Series, age: pl.Series, scenario: ScenarioSettings) -> Flags:
+    return (
+        sex.is_in(scenario.sexes) & age.is_between(scenario.min_age, scenario.max_age)
+    ).to_numpy()
+
+
+def _columns(scenario: ScenarioSettings) -> list[int]:
+    return [c for c, cause in enumerate(CAUSES) if cause in scenario.causes]

@@ -1,0 +1,169 @@
+"""The exact distribution by inverting its characteristic function, where that is not negligible.
+
+    log φ(ω) = −Σ_k log(1 − σ_k² ψ_k(ω))/σ_k²,    ψ_k(ω) = Σ_j λ_kj (exp(−iωj) − 1)
+
+The inverse FFT runs on a window that holds the mass, wherever it lies. For a large book φ dies
+within a few dozen frequencies, and the rest are dropped; but only where a bound proves them small.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+from scipy import fft
+
+from outlive.arrays import Floats, Ints
+from outlive.portfolio.lattice import TAIL, Lattice, log_gamma_mixture
+
+Complexes = NDArray[np.complex128]
+# An FFT's ψ has an error in proportion to the expected deaths, which matters only where φ ≈ 1.
+_LOWEST = 32
+_ROUNDING = 2 * np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """φ at the frequencies 2π·f/length that were kept."""
+
+    lattice: Lattice
+    length: int
+    frequencies: Ints
+    log_phi: Complexes
+    dropped: float  # bound on Σ_n |error in P(S = n)| from the other frequencies
+    kept_psi: list[Complexes] | None
+
+    def psi(self, k: int) -> Complexes:
+        if self.kept_psi is not None:
+            return self.kept_psi[k]
+        return _psi_by_fft(self.lattice, k, self.length, self.frequencies)
+
+
+def spectrum(lattice: Lattice, points: int) -> Spectrum:
+    """φ for a window of at least that many points."""
+    length = fft.next_fast_len(points, real=True)
+    frequencies, dropped = _screen(lattice, length)
+    factors = range(len(lattice.variances))
+    kept = None
+    if len(frequencies) * len(lattice.sizes) <= length * len(factors):
+        kept = list(
+            _psi(lattice.sizes, np.ascontiguousarray(lattice.intensities), length, frequencies)
+        )
+    log_phi = np.zeros(len(frequencies), complex)
+    # One factor at a time: all of ψ over all frequencies could take gigabytes.
+    for k in factors:
+        if lattice.intensities[k].any():
+            psi = _psi_by_fft(lattice, k, length, frequencies) if kept is None else kept[k]
+            log_phi += log_gamma_mixture(psi, lattice.variances[k])
+    return Spectrum(lattice, length, frequencies, log_phi, dropped, kept)
+
+
+def invert(found: Spectrum, first: int, last: int) -> tuple[Floats, float]:
+    """P(S = n) for n = first … last, and a bound on the probability left out or misplaced."""
+    phi = np.exp(found.log_phi)
+    coefficients = np.zeros(found.length // 2 + 1, complex)
+    coefficients[found.frequencies] = phi
+    probabilities = np.roll(fft.irfft(coefficients, found.length), -first)[: last - first + 1]
+    noise = _ROUNDING * 2 * (np.abs(phi) * (1 + np.abs(found.log_phi))).sum() / found.length
+    # Mass outside the window is both missing there and wrapped round into it.
+    return probabilities, 4 * TAIL + found.dropped + denoise(probabilities, noise)
+
+
+def denoise(probabilities: Floats, noise: float | None = None) -> float:
+    """Zero, in place, what an FFT cannot tell from zero. Returns the mass removed."""
+    small = probabilities < (2 * _ROUNDING * probabilities.max() if noise is None else noise)
+    removed = float(np.abs(probabilities[small]).sum())
+    probabilities[small] = 0
+    return removed
+
+
+def shifted_expectations(found: Spectrum, first: int, functions: Floats, sizes: Ints) -> Floats:
+    """E[w(S_k + j)] for each factor k, function w (given from `first` on) and size j.
+
+    S_k is S with factor k's gamma shape raised by one; its transform is φ/(1 − σ_k²ψ_k). Deaths
+    of size j under factor k satisfy E[N·w(S)] = λ·E[w(S_k + j)], which gives every contribution.
+    """
+    length, kept = found.length, found.frequencies
+    # Σ_n w(n)·P(S_k = n − j) is a correlation, so a product of transforms.
+    products = np.empty((len(functions), len(kept)), complex)
+    for row, function in zip(products, functions, strict=True):
+        row[:] = fft.rfft(np.roll(np.pad(function, (0, length - len(function))), first))[kept]
+    products *= np.exp(found.log_phi).conj()
+    few = len(kept) * len(sizes) <= 4 * length
+    if few:
+        counted = inverse_weights(kept, length)
+        waves = counted[:, None] * np.exp(2j * np.pi / length * (np.outer(kept, sizes) % length))
+    result = np.empty((len(found.lattice.variances), len(functions), len(sizes)))
+    for k, variance in enumerate(found.lattice.variances):
+        if k and not (variance and found.lattice.intensities[k].any()):
+            result[k] = result[0]
+            continue
+        raised = products / (1 - variance * found.psi(k)).conj() if k else products
+        if few:
+            result[k] = (raised @ waves).real
+            continue
+        coefficients = np.zeros(length // 2 + 1, complex)
+        for n, row in enumerate(raised):
+            coefficients[kept] = row
+            result[k, n] = fft.irfft(coefficients, length)[sizes % length]
+    return result
+
+
+def inverse_weights(frequencies: Ints, length: int) -> Floats:
+    """Their weights in a real inverse transform, where most stand for a conjugate pair."""
+    return np.where(2 * frequencies % length == 0, 1, 2) / length
+
+
+def _screen(lattice: Lattice, length: int) -> tuple[Ints, float]:
+    """The frequencies to keep, and a bound on the effect of the others.
+
+    With x_k = −Re ψ_k, |φ| ≤ Π (1 + σ_k² x_k)^(−1/σ_k²). x_k is computed on a coarse grid over the
+    whole circle, so a revival of φ, as when most amounts are multiples of 10, is seen. Between
+    nodes Δ apart it is at least the lower node less Δ²/8 · Σ λ_kj j². By Parseval's identity the
+    absolute errors in the probabilities sum to at most the root of Σ |φ|² over what is dropped.
+    """
+    totals = lattice.intensities.sum(axis=1)
+    curvature = lattice.intensities @ lattice.sizes.astype(float) ** 2
+    nodes = 2 * fft.next_fast_len(
+        int(32 * np.sqrt(curvature.sum() / (totals.sum() or 1))) + 64, real=True
+    )
+    if 2 * nodes > length:
+        return np.arange(length // 2 + 1), 0.0
+    slack = curvature * (2 * np.pi / nodes) ** 2 / 8 + 1e-12 * totals
+    log_bound = np.zeros(nodes // 2)
+    for k, variance in enumerate(lattice.variances):
+        x = totals[k] - _folded_fft(lattice, k, nodes).real
+        log_bound += log_gamma_mixture(
+            -np.maximum(np.minimum(x[1:], x[:-1]) - slack[k], 0), variance
+        )
+    edges = -(-np.arange(nodes // 2 + 1) * length // nodes)
+    edges[-1] = length // 2 + 1
+    counts = np.diff(edges)
+    keep = log_bound > np.log(TAIL / np.sqrt(length))
+    dropped = np.sqrt(2 * (counts * np.exp(2 * log_bound))[~keep].sum())
+    return np.flatnonzero(np.repeat(keep, counts)), float(dropped)
+
+
+def _folded_fft(lattice: Lattice, k: int, length: int) -> Complexes:
+    return fft.rfft(np.bincount(lattice.sizes % length, lattice.intensities[k], length))
+
+
+def _psi_by_fft(lattice: Lattice, k: int, length: int, frequencies: Ints) -> Complexes:
+    psi = _folded_fft(lattice, k, length)[frequencies] - lattice.intensities[k].sum()
+    own = np.ascontiguousarray(lattice.intensities[k : k + 1])
+    psi[:_LOWEST] = _psi(lattice.sizes, own, length, frequencies[:_LOWEST])[0]
+    return psi
+
+
+@njit(cache=True, nogil=True)
+def _psi(sizes: Ints, intensities: Floats, length: int, frequencies: Ints) -> Complexes:
+    psi = np.zeros((len(intensities), len(frequencies)), np.complex128)
+    for f in range(len(frequencies)):
+        for j in range(len(sizes)):
+            # Reduced in whole numbers, and through the half angle, so that no digit is lost.
+            turn = (frequencies[f] * sizes[j] + length // 2) % length - length // 2
+            sine, cosine = np.sin(np.pi * turn / length), np.cos(np.pi * turn / length)
+            step = complex(-2 * sine * sine, -2 * sine * cosine)
+            for k in range(len(intensities)):
+                psi[k, f] += intensities[k, j] * step
+    return psi

@@ -1,0 +1,1 @@
+"""The typed settings, the presets, and reading them from dotted keys."""
