@@ -54,7 +54,7 @@ def book_loss(
     scenarios = every_scenario(
         rated.classes,
         rated.deaths(cause_weights.filter(year=year)),
-        stored_model(parameters, model_fit, settings.model.estimate),
+        stored_model(parameters, model_fit),
         select_experience(deaths, population, settings.model),
         settings,
     )

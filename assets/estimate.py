@@ -14,4 +14,4 @@ def cause_model(
     settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     experience = select_experience(deaths, population, settings.model)
-    return estimate(experience, settings.model.trend_reduction)
+    return estimate(experience, settings.model.trend_reduction, settings.model.estimate)

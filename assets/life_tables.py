@@ -32,7 +32,7 @@ def life_table(
 def projections(
     settings: Settings, parameters: pl.DataFrame, model_fit: pl.DataFrame, population: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    model = stored_model(parameters, model_fit, settings.model.estimate)
+    model = stored_model(parameters, model_fit)
     cells, last = model_cells(parameters), model_fit["last_year"][0]
     years = np.arange(model.first_year, last + settings.forecast.horizon + 1)
     return (

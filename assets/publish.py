@@ -43,11 +43,14 @@ def _release(
 
 
 @dg.multi_asset(specs=[spec(RELEASES, "publish", [*RESULTS, *tables_read_by(_release)])])
-def releases(context: dg.AssetExecutionContext, store: Store) -> Iterator[dg.MaterializeResult]:
+def releases(
+    context: dg.AssetExecutionContext, store: dg.ResourceParam[Store]
+) -> Iterator[dg.MaterializeResult]:
     release = context.partition_key
     with refusing_bad_input():
         loaded = store.load(release, tables_read_by(_release))
         row = _release(**arguments(_release, loaded.frames))
         inputs = loaded.versions | store.versions(release, RESULTS)
-        versions = store.publish(release, row, inputs, code_version())
+        versions = store.save(release, {RELEASES: row}, inputs, code_version())
+        store.publish(release)
     yield from materialised({RELEASES: row}, versions)

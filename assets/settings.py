@@ -20,7 +20,9 @@ from warehouse.tables.records import SETTINGS
         )
     },
 )
-def settings(context: dg.AssetExecutionContext, store: Store) -> Iterator[dg.MaterializeResult]:
+def settings(
+    context: dg.AssetExecutionContext, store: dg.ResourceParam[Store]
+) -> Iterator[dg.MaterializeResult]:
     release, given = (
         context.partition_key,
         dict(flatten(context.op_execution_context.op_config["values"])),

@@ -84,7 +84,9 @@ def asset_checks(checks: Sequence[Check]) -> dg.AssetChecksDefinition:
 
     # Nothing waits for a warning, so its step goes first: its result has to be published too.
     @dg.multi_asset_check(name=f"check_{table}", specs=specs, op_tags={"dagster/priority": 1})
-    def run(context: dg.AssetCheckExecutionContext, store: Store) -> Iterator[dg.AssetCheckResult]:
+    def run(
+        context: dg.AssetCheckExecutionContext, store: dg.ResourceParam[Store]
+    ) -> Iterator[dg.AssetCheckResult]:
         release = context.op_execution_context.partition_key
         with refusing_bad_input():
             loaded = store.load(release, reads, unchecked=True)
@@ -100,7 +102,7 @@ def asset_checks(checks: Sequence[Check]) -> dg.AssetChecksDefinition:
                 }
                 for each in checks
             ]
-            store.record_checks(release, pl.DataFrame(results))
+            store.record_checks(release, table, pl.DataFrame(results))
         for each, result in zip(checks, results, strict=True):
             yield dg.AssetCheckResult(
                 asset_key=table,

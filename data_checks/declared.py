@@ -6,6 +6,7 @@ import polars as pl
 
 from data_checks.check import Check, Offences
 from data_checks.suites import Expect, between, not_null, validate
+from warehouse.columns import FILE, PLACE
 from warehouse.schema import Table
 
 REMEDY = "Download the file again from its publisher, or correct the figures named."
@@ -14,18 +15,20 @@ _PANDAS_TYPES = {"INTEGER": ["int32", "float64"], "DOUBLE": ["float64"], "VARCHA
 
 
 def declared_checks(table: Table) -> list[Check]:
+    # `file` and `place` are the reader's own, and only say where a figure was found.
+    columns = [c for c in table.columns if c not in (FILE, PLACE)]
     types = [
         Expect(
             "ExpectColumnValuesToBeInTypeList",
             {"column": c.name, "type_list": _PANDAS_TYPES[c.type][: 2 if c.nullable else 1]},
             f"{c.name} is not of type {c.type}",
         )
-        for c in table.columns
+        for c in columns
     ]
-    nulls = [not_null(c.name, f"{c.name} is blank") for c in table.columns if not c.nullable]
+    nulls = [not_null(c.name, f"{c.name} is blank") for c in columns if not c.nullable]
     ranges = [
         between(c.name, c.low, c.high, f"{c.name} is {{{c.name}:g}}, but {_range(c.low, c.high)}")
-        for c in table.columns
+        for c in columns
         if c.low is not None and c.high is not None
     ] + [
         Expect(
@@ -33,7 +36,7 @@ def declared_checks(table: Table) -> list[Check]:
             {"column": c.name, "value_set": list(c.choices)},
             f"{c.name} is {{{c.name}!r}}, which is not one of {', '.join(c.choices)}",
         )
-        for c in table.columns
+        for c in columns
         if c.choices
     ]
 

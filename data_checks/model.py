@@ -5,7 +5,7 @@ import polars as pl
 
 from data_checks.check import Offences, check
 from data_checks.suites import describe
-from outlive.settings.model import Settings
+from outlive.mortality.factors import drifted_factors
 from warehouse.tables import loss, mortality
 
 _RELATIVE_ERROR = 1e-6
@@ -14,7 +14,7 @@ _BUG = "This is a fault in Outlive. Please report it, with the book."
 
 @check(
     mortality.PARAMETERS,
-    "Such a cause gets no weight, or no trend, in that band. Raise model.min_age, or fit more years.",
+    "Such a cause gets no weight, or no trend, there. Raise model.min_age, or fit more years.",
     blocking=False,
 )
 def trends_are_estimable(parameters: pl.DataFrame) -> Offences:
@@ -26,19 +26,19 @@ def trends_are_estimable(parameters: pl.DataFrame) -> Offences:
 
 @check(
     mortality.FACTOR_REALISATIONS,
-    "The factor has taken up part of the trend. The projections reset it to 1, which misstates "
-    "that cause's weight and the band rates, and its large sigma widens the loss distribution. "
-    "Compare with --set model.estimate=map, or fit other years (docs/model.md).",
+    "Such a factor carries part of its cause's trend. A projection loses that part, and the "
+    "factor's large sigma widens the loss distribution. See model.estimate in docs/model.md.",
     blocking=False,
 )
-def factors_stay_near_one(settings: Settings, factor_realisations: pl.DataFrame) -> Offences:
+def factors_stay_near_one(factor_realisations: pl.DataFrame, model_fit: pl.DataFrame) -> Offences:
     """Over the last five years fitted, each cause's factor averages between 0.75 and 1.33."""
-    recent = factor_realisations.filter(
-        pl.col("year") > pl.col("year").max() - 5, method=settings.model.estimate
-    )
-    means = recent.group_by("cause", maintain_order=True).agg(pl.col("factor").mean())
-    drifted = means.filter(~pl.col("factor").is_between(3 / 4, 4 / 3))
-    return describe(drifted, "it averages {factor:.2f}")
+    in_use = model_fit.filter("in_use")["method"].item()
+    offences = Offences()
+    for method in dict.fromkeys(["mle", in_use]):
+        status = "which is in use" if method == in_use else f"so {in_use} is used instead"
+        drifted = drifted_factors(factor_realisations.filter(method=method))
+        offences += describe(drifted, f"it averages {{factor:.2f}} by {method}, {status}")
+    return offences
 
 
 @check(loss.LOSS_DISTRIBUTION, _BUG)

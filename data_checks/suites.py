@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import polars as pl
 
 from data_checks.check import Offences
+from data_checks.gx_process import run_suite
 from outlive.errors import MOST_LISTED
 
 _PLACES = ("file", "place")
@@ -40,28 +40,17 @@ def validate(frame: pl.DataFrame, *suite: Expect) -> Offences:
     """Run the expectations as one suite, and describe the rows that fail."""
     if frame.is_empty() or not suite:
         return Offences()
-    gx, batches = _great_expectations()
-    expectations = [
-        getattr(gx.expectations, each.expectation)(**each.arguments, meta={"position": position})
-        for position, each in enumerate(suite)
-    ]
-    # GX does not know pandas' own string type.
-    text = {name: object for name, kind in frame.schema.items() if kind == pl.String}
-    batch = batches.get_batch({"dataframe": frame.to_pandas().astype(text)})
-    results = batch.validate(
-        gx.ExpectationSuite("suite", expectations=expectations),
-        result_format={"result_format": "SUMMARY", "partial_unexpected_count": MOST_LISTED},
-    ).results
+    named = {value for each in suite for value in each.arguments.values() if isinstance(value, str)}
+    used = frame.select(name for name in frame.columns if name in named).to_arrow()
+    results = run_suite(used, [(each.expectation, each.arguments) for each in suite], MOST_LISTED)
     offences = Offences()
-    for result in sorted(results, key=lambda r: r.expectation_config.meta["position"]):
-        each = suite[result.expectation_config.meta["position"]]
-        if result.success:
+    for each, result in zip(suite, results, strict=True):
+        if result is None:
             continue
-        if not result.result:
-            raise RuntimeError(f"{each.expectation} could not run: {result.exception_info}")
-        if rows := result.result.get("partial_unexpected_index_list"):
-            lines = describe(frame[rows], each.fault).lines
-            offences += Offences(lines, result.result["unexpected_count"])
+        if rows := result.get("partial_unexpected_index_list"):
+            offences += Offences(
+                describe(frame[rows], each.fault).lines, result["unexpected_count"]
+            )
         else:
             offences += Offences([each.fault], 1)
     return offences
@@ -87,19 +76,3 @@ def _words(row: Mapping[str, Any], names: Sequence[str]) -> list[str]:
         else:
             words.append("all causes" if row[name] == "all" else str(row[name]))
     return words
-
-
-@cache
-def _great_expectations() -> tuple[Any, Any]:
-    # Imported here, as it takes seconds.
-    import great_expectations as gx
-    from great_expectations.data_context.types import base
-
-    config = base.DataContextConfig(
-        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-        progress_bars=base.ProgressBarsConfig(globally=False),
-        analytics_enabled=False,
-    )
-    context = gx.get_context(project_config=config, mode="ephemeral")
-    frames = context.data_sources.add_pandas("outlive").add_dataframe_asset("frame")
-    return gx, frames.add_batch_definition_whole_dataframe("whole")

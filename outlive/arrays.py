@@ -35,6 +35,11 @@ def to_frame(axes: Sequence[pl.DataFrame], **arrays: ArrayLike) -> pl.DataFrame:
     return grid(axes).with_columns(pl.Series(name, np.ravel(a)) for name, a in arrays.items())
 
 
+def sum_by(index: ArrayLike, values: ArrayLike, length: int = 0) -> Floats:
+    """The sum of the values at each index, for at least `length` indices."""
+    return np.bincount(np.ravel(index), np.ravel(values), length).astype(float, copy=False)
+
+
 def axis(name: str, values: Sequence[object] | NDArray[np.generic]) -> pl.DataFrame:
     """An axis with a single column."""
     return pl.DataFrame({name: values})

@@ -19,7 +19,7 @@ Cause = Literal[
     "external",
     "genitourinary",
 ]
-CAUSES: tuple[Cause, ...] = get_args(Cause)
+CAUSES: tuple[str, ...] = get_args(Cause)
 OTHER, CHAPTERS = CAUSES[0], CAUSES[1:]
 ALL_CAUSES = "all"
 

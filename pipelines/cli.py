@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from data_checks import gx_process
 from outlive.errors import InputError, SettingsError
 from resources.home import Home
 
@@ -80,6 +81,7 @@ def run(
     folder = Home.find(home)
     _progress(f"Running release {name}")
 
+    gx_process.start()
     from pipelines.refresh import refresh
     from pipelines.summary import summarise
 
@@ -118,3 +120,5 @@ def main() -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, SettingsError) else 1)
+    finally:
+        gc.freeze()  # and so does collecting them on the way out

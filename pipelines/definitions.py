@@ -7,7 +7,7 @@ from data_checks.check import asset_checks
 from data_checks.registry import CHECKS
 from resources.files import Archive
 from resources.home import Home
-from resources.store import Store
+from resources.store import store_resource
 
 JOB = "refresh"
 _STAGES = (settings, ingest, validate, icd, estimate, life_tables, aggregate, publish)
@@ -18,7 +18,10 @@ def build_definitions(home: Home) -> dg.Definitions:
         assets=dg.load_assets_from_modules(_STAGES),
         asset_checks=[asset_checks(checks) for checks in CHECKS.values()],
         jobs=[dg.define_asset_job(JOB, description="From the input files to a published release.")],
-        resources={"store": Store(home=str(home.path)), "archive": Archive(home=str(home.path))},
+        resources={
+            "store": store_resource.configured({"home": str(home.path)}),
+            "archive": Archive(home=str(home.path)),
+        },
         # Separate processes would each spend seconds importing the same libraries.
         executor=dg.in_process_executor,
     )

@@ -1,5 +1,6 @@
 """Running the asset job in this process, and reporting on it as it goes."""
 
+import logging
 import time
 from collections.abc import Callable
 from uuid import uuid4
@@ -22,7 +23,7 @@ def refresh(settings: Settings, release: str, home: Home, report: Callable[[str]
     """Run every stage for the release and publish it, or raise an error that says why not."""
     home.create()
     job = build_definitions(home).resolve_job_def(JOB)
-    with FileLock(home.lock):  # two first runs would both create the instance's tables
+    with FileLock(home.dagster / "lock"):  # two first runs would both create the instance's tables
         instance = dg.DagsterInstance.from_config(str(home.dagster))
         instance.add_dynamic_partitions(str(PARTITIONS.name), [release])
     run_id = str(uuid4())
@@ -55,6 +56,8 @@ def _progress(
 
     def listen(entry: dg.EventLogEntry) -> None:
         event = entry.dagster_event
+        if not event and entry.level == logging.WARNING:
+            report(entry.user_message)
         if event and event.is_step_materialization and event.asset_key:
             group = graph.get(event.asset_key).group_name
             waiting[group].discard(event.asset_key)

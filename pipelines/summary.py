@@ -4,21 +4,24 @@ import textwrap
 from typing import Any
 
 from resources.home import Home
-from resources.store import Store
-from warehouse.registry import TABLES
+from warehouse.database import HISTORY, Connection, connect
 
 _MOST_WARNING_ROWS = 3
 
 
 def summarise(home: Home, release: str) -> str:
-    store = Store(home=str(home.path))
+    with connect(home.warehouse, read_only=True) as connection:
+        return _summary(connection, home, release)
 
+
+def _summary(connection: Connection, home: Home, release: str) -> str:
     def rows(table: str, **equal: Any) -> list[dict[str, Any]]:
-        frame = store.peek(release, TABLES[table])
-        return (frame.filter(**equal) if equal else frame).to_dicts()
+        conditions = " AND ".join(f'"{name}" = ?' for name in ("release", *equal))
+        query = f"FROM {HISTORY}.{table} WHERE {conditions} ORDER BY ALL"
+        return connection.sql(query, params=[release, *equal.values()]).pl().to_dicts()
 
     [about], [book] = rows("releases"), rows("aggregation", scenario="base")
-    fit, trends = rows("model_fit")[0], rows("life_table_parameters")[0]
+    fit, trends = rows("model_fit", in_use=True)[0], rows("life_table_parameters")[0]
     settings = {row["setting"]: row["setting_value"].strip('"') for row in rows("settings")}
     loss = {
         (row["measure"], row["level"]): row["value"]
@@ -38,11 +41,12 @@ def summarise(home: Home, release: str) -> str:
         f"  Book          {about['portfolio']}, {book['lives']:,} lives"
         + (", made up. Give --portfolio for your own." if example else ""),
         f"  Cause model   {fit['first_year']}–{fit['last_year']}, from age "
-        f"{settings['model.min_age']}, by {settings['model.estimate']}",
-        f"  Life table    {at_65[0]['year']}, fitted to {trends['first_year']}–{trends['last_year']}",
+        f"{settings['model.min_age']}, by {fit['method']}",
+        f"  Life table    {at_65[0]['year']}, fitted to "
+        f"{trends['first_year']}–{trends['last_year']}",
         "",
         "Life expectancy at 65, in whole years lived",
-        *(f"  {r['sex']:<8}{r['e_period']:6.2f} period{r['e_cohort']:7.2f} cohort" for r in at_65),
+        *("  {sex:<8}{e_period:6.2f} period{e_cohort:7.2f} cohort".format(**row) for row in at_65),
         "",
         f"Loss in valuation year {about['valuation_year']} (loss unit {book['loss_unit']:,.10g})",
         _figure("Due if nobody dies", book["payments_due"]),

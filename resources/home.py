@@ -47,7 +47,8 @@ class Home:
             settings = self.dagster / "dagster.yaml"
             if not settings.exists():
                 settings.write_text(_INSTANCE_SETTINGS)
-            self.lock.touch()
+            if not os.access(self.working.parent, os.W_OK):
+                raise PermissionError(0, "Permission denied")
         except OSError as error:
             raise SettingsError(
                 f"{self.path} cannot be the home folder: {error.strerror}. Name another with "

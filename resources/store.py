@@ -1,18 +1,19 @@
 """The working DuckDB file: where each stage's tables are kept until the release is published."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from hashlib import sha256
 
 import dagster as dg
 import polars as pl
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from resources.gate import require_sound
 from resources.home import Home
-from warehouse.database import HISTORY, Connection, connect
+from warehouse.database import HISTORY, Connection, connect, quoted
 from warehouse.publishing import publish
 from warehouse.registry import TABLES
 from warehouse.schema import Table
@@ -37,27 +38,41 @@ class Loaded:
     versions: dict[str, str]
 
 
-class Store(dg.ConfigurableResource):
-    """Reads and writes one release's tables. Each call is one transaction."""
+class Store:
+    """Reads and writes the tables of releases. Each write is one transaction.
 
-    home: str
+    From first use until `close` it holds a lock, so a second run waits its turn: DuckDB itself
+    would fail at once.
+    """
 
-    def load(self, release: str, names: Iterable[str], *, unchecked: bool = False) -> Loaded:
-        """The tables, provided that they and all behind them are current and passed their checks.
+    def __init__(self, home: Home, on_wait: Callable[[str], None] = lambda _: None) -> None:
+        self._home, self._on_wait = home, on_wait
+        self._lock = FileLock(home.lock)
+        self._opened = ExitStack()
+
+    def close(self) -> None:
+        self._disconnect()
+        self._lock.release(force=True)
+
+    def versions(
+        self, release: str, names: Iterable[str], *, unchecked: bool = False
+    ) -> dict[str, str]:
+        """The tables' data versions, if they and all behind them are current and checked.
 
         A check sets `unchecked`, as it has yet to judge them.
         """
-        names = list(names)
-        with self._connect() as connection:
-            versions = _require_sound(connection, release, names, unchecked)
-            return Loaded(
-                {name: _read(connection, TABLES[name], release) for name in names}, versions
-            )
+        lineage, checks = self.peek(release, LINEAGE), self.peek(release, CHECKS)
+        return require_sound(release, list(names), lineage, checks, unchecked)
+
+    def load(self, release: str, names: Sequence[str], *, unchecked: bool = False) -> Loaded:
+        """The tables, on the same terms as `versions`."""
+        versions = self.versions(release, names, unchecked=unchecked)
+        return Loaded({name: self.peek(release, TABLES[name]) for name in names}, versions)
 
     def peek(self, release: str, table: Table) -> pl.DataFrame:
         """A table as it stands, sound or not; empty if it was never stored."""
-        with self._connect() as connection:
-            return _read(connection, table, release)
+        query = f"SELECT * EXCLUDE release FROM {HISTORY}.{table.name} WHERE release = ?"
+        return _conform(self._connection.sql(query, params=[release]).pl(), table)
 
     def save(
         self,
@@ -67,80 +82,87 @@ class Store(dg.ConfigurableResource):
         code_version: str,
     ) -> dict[str, str]:
         """Replace the tables, forgetting their old checks. Returns their data versions."""
-        with self._connect() as connection:
-            return _save(connection, release, frames, inputs, code_version)
-
-    def record_checks(self, release: str, results: pl.DataFrame) -> None:
-        with self._connect() as connection:
-            connection.begin()
-            for table_name, check_name in results.select(CHECKS.key_names).iter_rows():
-                _delete(connection, CHECKS, release, table_name=table_name, check_name=check_name)
-            _insert(connection, CHECKS, release, _conform(results, CHECKS))
-            connection.commit()
-
-    def publish(
-        self, release: str, row: pl.DataFrame, inputs: Mapping[str, str], code_version: str
-    ) -> dict[str, str]:
-        """Store the row of `releases`, and publish, while no other run can change a table."""
-        home = Home.find(self.home)
-        with self._lock():
-            with connect(home.working) as connection:
-                _require_sound(connection, release, list(inputs), unchecked=False)
-                versions = _save(connection, release, {RELEASES: row}, inputs, code_version)
-                _require_sound(connection, release, [RELEASES.name], unchecked=False)
-            publish(home.working, home.warehouse, release)
+        versions, records = {}, []
+        with self._transaction():
+            for table, given in frames.items():
+                frame = _conform(given, table)
+                versions[table.name] = _hash(frame)
+                self._replace(release, table, frame)
+                records.append(
+                    {
+                        "table_name": table.name,
+                        "row_count": len(frame),
+                        "data_version": versions[table.name],
+                        "code_version": code_version,
+                        "inputs": json.dumps(dict(inputs), sort_keys=True),
+                    }
+                )
+            self._replace(
+                release, LINEAGE, _conform(pl.DataFrame(records), LINEAGE), list(versions)
+            )
+            self._replace(release, CHECKS, None, list(versions))
         return versions
 
-    def versions(self, release: str, names: Iterable[str]) -> dict[str, str]:
-        """What `load` would give as versions, without reading the tables."""
-        with self._connect() as connection:
-            return _require_sound(connection, release, list(names), unchecked=False)
+    def record_checks(self, release: str, table: str, results: pl.DataFrame) -> None:
+        with self._transaction():
+            self._replace(release, CHECKS, _conform(results, CHECKS), [table])
 
-    def _lock(self) -> FileLock:
-        # DuckDB fails at once if another process has the file; this makes that process wait.
-        home = Home.find(self.home)
-        home.create()
-        return FileLock(home.lock)
+    def publish(self, release: str) -> None:
+        self.versions(release, [RELEASES.name])
+        self._disconnect()
+        publish(self._home.working, self._home.warehouse, release)
+
+    @cached_property
+    def _connection(self) -> Connection:
+        self._home.create()
+        try:
+            self._lock.acquire(blocking=False)
+        except Timeout:
+            self._on_wait(f"Waiting for another run in {self._home.path} to finish")
+            self._lock.acquire()
+        return self._opened.enter_context(connect(self._home.working))
+
+    def _disconnect(self) -> None:
+        self._opened.close()
+        vars(self).pop("_connection", None)
 
     @contextmanager
-    def _connect(self) -> Iterator[Connection]:
-        with self._lock(), connect(Home.find(self.home).working) as connection:
-            yield connection
+    def _transaction(self) -> Iterator[None]:
+        self._connection.begin()
+        try:
+            yield
+        except BaseException:
+            self._connection.rollback()
+            raise
+        self._connection.commit()
+
+    def _replace(
+        self, release: str, table: Table, frame: pl.DataFrame | None, about: Sequence[str] = ()
+    ) -> None:
+        """Replace the release's rows; in a table of records, only those `about` these tables."""
+        name = f"{HISTORY}.{table.name}"
+        only = f"AND table_name IN ({', '.join(map(quoted, about))})" if about else ""
+        self._connection.execute(f"DELETE FROM {name} WHERE release = ? {only}", [release])
+        if frame is not None:
+            self._connection.register(
+                "incoming", frame.with_columns(release=pl.lit(release)).to_arrow()
+            )
+            self._connection.execute(f"INSERT INTO {name} BY NAME FROM incoming")
+            self._connection.unregister("incoming")
 
 
-def _require_sound(
-    connection: Connection, release: str, names: list[str], unchecked: bool
-) -> dict[str, str]:
-    lineage, checks = (_read(connection, table, release) for table in (LINEAGE, CHECKS))
-    return require_sound(release, names, lineage, checks, unchecked)
+@dg.resource(config_schema={"home": str}, description="The working DuckDB file.")
+def store_resource(context: dg.InitResourceContext) -> Iterator[Store]:
+    assert context.log is not None
+    with closing(Store(Home.find(context.resource_config["home"]), context.log.warning)) as store:
+        yield store
 
 
-def _save(
-    connection: Connection,
-    release: str,
-    frames: Mapping[Table, pl.DataFrame],
-    inputs: Mapping[str, str],
-    code_version: str,
-) -> dict[str, str]:
-    versions = {}
-    connection.begin()
-    for table, given in frames.items():
-        frame = _conform(given, table)
-        versions[table.name] = sha256(frame.write_csv().encode()).hexdigest()[:16]
-        record = {
-            "table_name": table.name,
-            "row_count": len(frame),
-            "data_version": versions[table.name],
-            "code_version": code_version,
-            "inputs": json.dumps(dict(inputs), sort_keys=True),
-        }
-        _delete(connection, table, release)
-        _delete(connection, LINEAGE, release, table_name=table.name)
-        _delete(connection, CHECKS, release, table_name=table.name)
-        _insert(connection, table, release, frame)
-        _insert(connection, LINEAGE, release, _conform(pl.DataFrame([record]), LINEAGE))
-    connection.commit()
-    return versions
+def _hash(frame: pl.DataFrame) -> str:
+    digest = sha256()
+    for part in frame.iter_slices(200_000):
+        digest.update(part.write_csv().encode())
+    return digest.hexdigest()[:16]
 
 
 def _conform(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
@@ -150,21 +172,3 @@ def _conform(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
     numbers = pl.col(pl.Float64)
     frame = frame.with_columns(pl.when(numbers.is_finite()).then(numbers))
     return frame.sort(table.key_names, nulls_last=True, maintain_order=True) if table.key else frame
-
-
-def _read(connection: Connection, table: Table, release: str) -> pl.DataFrame:
-    query = f"SELECT * EXCLUDE release FROM {HISTORY}.{table.name} WHERE release = ?"
-    return _conform(connection.sql(query, params=[release]).pl(), table)
-
-
-def _delete(connection: Connection, table: Table, release: str, **equal: str) -> None:
-    conditions = " AND ".join(f"{name} = ?" for name in ("release", *equal))
-    connection.execute(
-        f"DELETE FROM {HISTORY}.{table.name} WHERE {conditions}", [release, *equal.values()]
-    )
-
-
-def _insert(connection: Connection, table: Table, release: str, frame: pl.DataFrame) -> None:
-    connection.register("incoming", frame.with_columns(release=pl.lit(release)).to_arrow())
-    connection.execute(f"INSERT INTO {HISTORY}.{table.name} BY NAME FROM incoming")
-    connection.unregister("incoming")

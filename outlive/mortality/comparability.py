@@ -7,7 +7,7 @@ from math import floor
 import polars as pl
 
 from outlive.errors import InputError
-from outlive.names import CAUSES
+from outlive.names import CAUSES, Cause
 
 # The year in which Australia took up each revision, as the GRIM books list them.
 REVISION_STARTS = {1: 1907, 2: 1918, 3: 1922, 4: 1931, 5: 1940, 6: 1950, 7: 1958, 8: 1968}
@@ -33,7 +33,7 @@ def icd_revision(year: int) -> int:
     return max((number for number, start in REVISION_STARTS.items() if start <= year), default=1)
 
 
-def choose_factors(published: pl.DataFrame, overrides: Mapping[str, float]) -> pl.DataFrame:
+def choose_factors(published: pl.DataFrame, overrides: Mapping[Cause, float]) -> pl.DataFrame:
     """Each cause's factor and its origin: the settings, else its workbook, else table 15.1."""
     chosen = {cause: (THESIS_FACTORS[cause], "Hirz (2015), table 15.1") for cause in CAUSES}
     given = published.select("cause", "comparability_factor", "file").drop_nulls()

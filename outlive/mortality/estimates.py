@@ -7,7 +7,12 @@ import polars as pl
 
 from outlive.arrays import Floats, axis, to_array, to_frame
 from outlive.mortality.experience import Experience
-from outlive.mortality.factors import approximate_factors, approximate_sigma, most_likely_factors
+from outlive.mortality.factors import (
+    approximate_factors,
+    approximate_sigma,
+    drifted_factors,
+    most_likely_factors,
+)
 from outlive.mortality.likelihood import log_likelihood
 from outlive.mortality.mle import maximum_likelihood
 from outlive.mortality.model import CauseModel
@@ -15,10 +20,13 @@ from outlive.mortality.moments import match_moments
 from outlive.names import CAUSES
 
 
-def estimate(experience: Experience, eta: float) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+def estimate(
+    experience: Experience, eta: float, chosen: str
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     """`parameters`, `factor_realisations` and `model_fit`, for each method.
 
     `map` is remark 12.50: the moment estimates of the trends, with λ and σ by 12.48 and 12.49.
+    `chosen` is the method to mark as in use; `auto` is `mle` unless its factors have drifted.
     """
     moments = match_moments(experience, eta)
     factors = approximate_factors(experience, moments)
@@ -30,6 +38,9 @@ def estimate(experience: Experience, eta: float) -> tuple[pl.DataFrame, pl.DataF
         "mle": (fit.model, fit.sd, most_likely_factors(experience, fit.model)),
     }
     by_year = [axis("year", experience.years), axis("cause", experience.causes[1:])]
+    if chosen == "auto":
+        drifted = drifted_factors(to_frame(by_year, factor=methods["mle"][2]))
+        chosen = "map" if len(drifted) else "mle"
     parameters, realisations, fits = [], [], []
     for method, (model, sd, realised) in methods.items():
         label = pl.lit(method).alias("method")
@@ -38,6 +49,7 @@ def estimate(experience: Experience, eta: float) -> tuple[pl.DataFrame, pl.DataF
         fits.append(
             {
                 "method": method,
+                "in_use": method == chosen,
                 "first_year": model.first_year,
                 "last_year": int(experience.years[-1]),
                 "trend_reduction": eta,
@@ -59,13 +71,13 @@ def model_cells(parameters: pl.DataFrame) -> pl.DataFrame:
     return parameters.select("sex", "age_from").drop_nulls().unique().sort("sex", "age_from")
 
 
-def stored_model(parameters: pl.DataFrame, model_fit: pl.DataFrame, method: str) -> CauseModel:
-    """The model that `estimate` stored for a method."""
-    fit = model_fit.row(by_predicate=pl.col("method") == method, named=True)
+def stored_model(parameters: pl.DataFrame, model_fit: pl.DataFrame) -> CauseModel:
+    """The model that `estimate` stored and marked as in use."""
+    fit = model_fit.row(by_predicate=pl.col("in_use"), named=True)
     axes = _axes(model_cells(parameters), CAUSES)
 
     def values(name: str) -> Floats:
-        return to_array(parameters.filter(method=method, name=name), "estimate", axes[name])
+        return to_array(parameters.filter(method=fit["method"], name=name), "estimate", axes[name])
 
     return CauseModel(fit["first_year"], fit["trend_reduction"], *map(values, axes))
 

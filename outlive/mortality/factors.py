@@ -1,6 +1,7 @@
 """The values that the risk factors took, year by year (Hirz 2015, section 12.2)."""
 
 import numpy as np
+import polars as pl
 
 from outlive.arrays import Floats
 from outlive.mortality.experience import Experience
@@ -27,6 +28,17 @@ def approximate_sigma(factors: Floats) -> Floats:
 def most_likely_factors(experience: Experience, model: CauseModel) -> Floats:
     """The mode of each factor given the deaths, with shape (T, K)."""
     return factor_mode(*_totals(experience, model), model.sigma)
+
+
+def drifted_factors(realisations: pl.DataFrame) -> pl.DataFrame:
+    """The causes whose factor, over the last five years, averages outside 3/4 to 4/3.
+
+    Nothing in the likelihood ties a factor to 1 except σ. So its maximum can have a large σ and a
+    factor that carries the cause's level or trend, which any projection then loses.
+    """
+    recent = realisations.filter(pl.col("year") > pl.col("year").max() - 5)
+    means = recent.group_by("cause", maintain_order=True).agg(pl.col("factor").mean())
+    return means.filter(~pl.col("factor").is_between(3 / 4, 4 / 3))
 
 
 def factor_mode(observed: Floats, expected: Floats, sigma: Floats) -> Floats:

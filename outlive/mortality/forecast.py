@@ -6,7 +6,8 @@ import polars as pl
 from outlive.arrays import Ints, axis, to_array, to_frame
 from outlive.mortality.model import CauseModel
 from outlive.names import CAUSES
-from outlive.portfolio.aggregation import aggregate
+from outlive.portfolio.lattice import Lattice
+from outlive.portfolio.transform import quantiles
 
 
 def project_weights(model: CauseModel, cells: pl.DataFrame, years: Ints) -> pl.DataFrame:
@@ -28,12 +29,12 @@ def project_rates(
     chance and the factors, but take the trend as known.
     """
     people = to_array(population.filter(year=years[0] - 1), "population", [cells])
-    rates, weights = model.rates(years), model.weights(years)
-    quantiles = np.empty((2, *rates.shape))
-    for t, c in np.ndindex(rates.shape):
-        deaths = aggregate(
-            [people[c] * rates[t, c]], [weights[t, c]], [1], model.sigma**2, 1, "transform"
-        )
-        quantiles[:, t, c] = [deaths.quantile(level) / people[c] for level in (0.05, 0.95)]
-    frame = to_frame([axis("year", years), cells], rate=rates, q05=quantiles[0], q95=quantiles[1])
+    expected = model.expected_deaths(years, people)
+    one_each, variances = np.ones(1, np.int64), np.append(0, model.sigma**2)
+    deaths = [
+        quantiles(Lattice(one_each, by_cause[:, None], variances), (0.05, 0.95))
+        for by_cause in expected.reshape(-1, len(variances))
+    ]
+    low, high = np.transpose(deaths).reshape(2, len(years), -1) / people
+    frame = to_frame([axis("year", years), cells], rate=model.rates(years), q05=low, q95=high)
     return frame.with_columns(model=pl.lit("thesis"))

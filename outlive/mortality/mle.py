@@ -77,7 +77,7 @@ def _start(experience: Experience, eta: float) -> tuple[CauseModel, Flags, Flags
     by_cause, by_cell = experience.deaths, experience.deaths.sum(axis=2)
     cell_seen, cause_seen = by_cell.any(axis=0), by_cause.any(axis=0)
     cell_trend, cause_trend = has_trend(by_cell), has_trend(by_cause)
-    factor_seen = cause_seen.any(axis=0)[1:]
+    factor_seen = by_cause.sum(axis=(0, 1))[1:] > 0
     reference = np.eye(by_cause.shape[2], dtype=bool)[by_cause.sum(axis=0).argmax(axis=1)]
     u, v = (x - x[reference][:, None] for x in (moments.u, moments.v))
     # σ = 0 is a stationary point whatever the data, so the search must start away from it.

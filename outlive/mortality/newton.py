@@ -25,7 +25,7 @@ class Maximum:
     steps: int
 
 
-# At this size BLAS threads cost more than they save, and make the last digits depend on their number.
+# At this size BLAS threads cost more than they save, and their number changes the last digits.
 @threadpool_limits.wrap(limits=1, user_api="blas")
 def maximise(
     function: Callable[[Floats], float],

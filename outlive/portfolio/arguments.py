@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 from outlive.arrays import Floats, Ints
 from outlive.errors import InputError
 
+_HUGE = np.finfo(float).max
+
 
 def numbers(
     name: str, given: ArrayLike, *shapes: tuple[int, ...], least: float = -np.inf
 ) -> Floats:
     """Finite floats of one of the shapes, in which −1 stands for any length."""
     array = _shaped(name, given, shapes)
-    low, high = array.min(initial=np.inf), array.max(initial=0)
-    if not (low >= least and low > -np.inf and high < np.inf):
+    if not _all_within(array.reshape(-1), max(least, -_HUGE)):
         place = np.argwhere(~((array >= least) & np.isfinite(array)))[0]
         need = "finite" if least == -np.inf else f"finite and at least {least:g}"
         raise InputError(f"{name} must be {need}, and {name}{place.tolist()} is {array[*place]}.")
@@ -65,6 +66,14 @@ def _shaped(name: str, given: ArrayLike, shapes: Sequence[tuple[int, ...]]) -> F
             return frozen(array)
     wanted = " or ".join(str(shape).replace("-1", "any") for shape in shapes)
     raise InputError(f"{name} must have shape {wanted}, and has {array.shape}.")
+
+
+@njit(cache=True, nogil=True)
+def _all_within(array: Floats, least: float) -> bool:
+    good = 0
+    for i in range(len(array)):
+        good += (array[i] >= least) & (array[i] <= _HUGE)
+    return good == len(array)
 
 
 @njit(cache=True, nogil=True)

@@ -75,6 +75,5 @@ def _refuse(policies: pl.DataFrame, fault: str, remedy: str) -> None:
     if len(policies):
         first = policies.head(MOST_LISTED).select("place", "policy_id", "age")
         lines = [f"{place}: policy {name}, aged {age}" for place, name, age in first.iter_rows()]
-        raise InputError(
-            f"{policies['file'][0]} has policies {fault}:\n{listing(lines, len(policies))}\n{remedy}"
-        )
+        found = listing(lines, len(policies))
+        raise InputError(f"{policies['file'][0]} has policies {fault}:\n{found}\n{remedy}")

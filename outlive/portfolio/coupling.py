@@ -1,11 +1,11 @@
 """The difference of two lattice variables under an assumed dependence (Hirz 2015, 11.9(c))."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from scipy import fft
 
-from outlive.arrays import Floats
+from outlive.arrays import Floats, sum_by
 from outlive.errors import InputError
 from outlive.portfolio.aggregation import Mass
 from outlive.portfolio.transform import denoise
@@ -30,10 +30,10 @@ class Coupling:
             cuts = np.union1d(*steps)
             i, j = np.searchsorted(steps[0], cuts), order[np.searchsorted(steps[1], cuts)]
             self._pairs = (i, j, i - j + len(self._s) - 1, np.diff(cuts, prepend=0))
-            probabilities = np.bincount(*self._pairs[2:], len(self._x) + len(self._s) - 1)
+            probabilities = sum_by(*self._pairs[2:], len(self._x) + len(self._s) - 1)
         else:
             raise InputError(
-                f"dependence must be independent, comonotonic or countermonotonic, not {dependence!r}."
+                f"dependence must be one of {get_args(Dependence)}, not {dependence!r}."
             )
         self.difference = Mass(
             x.first - s.last, probabilities, s.method, x.error + s.error + removed
@@ -48,8 +48,8 @@ class Coupling:
         i, j, at, mass = self._pairs
 
         def mean_by(index: np.ndarray, length: int) -> Floats:
-            total = np.bincount(index, mass, length)
-            return np.bincount(index, mass * w[at], length) / np.where(total > 0, total, 1)
+            total = sum_by(index, mass, length)
+            return sum_by(index, mass * w[at], length) / np.where(total > 0, total, 1)
 
         return mean_by(i, nx), mean_by(j, ns)
 

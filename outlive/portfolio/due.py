@@ -7,14 +7,14 @@ import numpy as np
 from scipy import fft
 from scipy.special import logsumexp
 
-from outlive.arrays import Floats, Ints
+from outlive.arrays import Floats, Ints, sum_by
 from outlive.portfolio.aggregation import Mass
 from outlive.portfolio.book import NONE, Book
 from outlive.portfolio.lattice import TAIL
 from outlive.portfolio.rounding import split
 from outlive.portfolio.transform import Complexes, denoise, inverse_weights
 
-# Each kind of life costs a transform. Beyond this many, payments within 5% of each other are pooled.
+# Each kind of life costs a transform. Beyond this many, payments within 5% are pooled.
 _MOST_KINDS = 200
 _POOLING = 1.05
 
@@ -101,7 +101,7 @@ class RandomDue:
 def _transform(sizes: Ints, masses: Floats, frequencies: Ints, length: int) -> Complexes:
     if len(sizes) * len(frequencies) < length:
         return np.exp(-2j * np.pi / length * (np.outer(frequencies, sizes) % length)) @ masses
-    return fft.rfft(np.bincount(sizes % length, masses, length))[frequencies]
+    return fft.rfft(sum_by(sizes % length, masses, length))[frequencies]
 
 
 def random_due(book: Book) -> RandomDue | None:
@@ -123,7 +123,7 @@ def random_due(book: Book) -> RandomDue | None:
     labels, kind = kinds(stream)
     if len(labels) > _MOST_KINDS:
         labels, kind = kinds(np.floor(np.log(np.abs(stream)) / np.log(_POOLING)))
-    lives, squares = np.bincount(kind, count), np.bincount(kind, count * stream**2)
+    lives, squares = sum_by(kind, count), sum_by(kind, count * stream**2)
     laws = [book.scale_laws[int(index)] for index in labels[:, 0]]
     sizes = labels[:, 1] * np.sqrt(squares / lives)
     return RandomDue(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from outlive.arrays import Floats, Ints
+from outlive.arrays import Floats, Ints, sum_by
 from outlive.portfolio.arguments import frozen
 from outlive.portfolio.book import CONTINUOUS, NONE, Book
 
@@ -65,7 +65,7 @@ class Events(NamedTuple):
             first, second = first + mean, second + 2 * first * mean + square
         totals = [self.intensity * moment for moment in (first, second)]
         if len(self.profile):
-            totals = [np.bincount(self.profile, each, len(self.weights)) for each in totals]
+            totals = [sum_by(self.profile, each, len(self.weights)) for each in totals]
         return totals[0] @ self.weights, totals[1] @ self.weights
 
 

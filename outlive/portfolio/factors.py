@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from outlive.errors import InputError
-from outlive.portfolio.arguments import numbers, shares
+from outlive.portfolio.arguments import numbers
 
 
 class Factors:
@@ -29,7 +29,9 @@ class Factors:
         probabilities: ArrayLike = (1.0,),
     ) -> None:
         self.variances = numbers("variances", variances, (-1,), least=0)
-        self.probabilities = shares("probabilities", np.reshape(probabilities, (1, -1)), (1, -1))[0]
+        self.probabilities = numbers("probabilities", probabilities, (-1,), least=0)
+        if abs(self.probabilities.sum() - 1) > 1e-9:
+            raise InputError("The probabilities of the dependence scenarios must sum to 1.")
         scenarios, factors = len(self.probabilities), len(self.variances) + 1
         shapes = [(scenarios, -1, factors), *([(-1, factors)] if scenarios == 1 else [])]
         given = numbers(

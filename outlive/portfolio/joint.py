@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from outlive.arrays import Floats
+from outlive.arrays import Floats, sum_by
 from outlive.errors import InputError
 from outlive.portfolio.aggregation import in_money
 from outlive.portfolio.arguments import numbers
@@ -82,7 +82,7 @@ def aggregate_joint(
         log_phi: np.ndarray = np.zeros(1)
         for column, variance in zip(loadings.T, [0, *factors.variances], strict=True):
             deaths = (shares * (books[0].weights @ column)).ravel()
-            psi = fft.rfftn(np.bincount(cells.ravel(), deaths, np.prod(shape)).reshape(shape))
+            psi = fft.rfftn(sum_by(cells.ravel(), deaths, np.prod(shape)).reshape(shape))
             log_phi = log_phi + log_gamma_mixture(psi - psi.flat[0], variance)
         phi = phi + probability * np.exp(log_phi)
     firsts = [first for first, _ in windows]

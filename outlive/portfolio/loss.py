@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from outlive.arrays import Floats
+from outlive.arrays import Floats, sum_by
 from outlive.errors import InputError
 from outlive.portfolio.aggregation import Mass, is_recursive, released_on_lattice
 from outlive.portfolio.arguments import numbers
@@ -105,7 +105,7 @@ class BookLoss:
         by_event = weigh_events(self._events, self._rounded, values)
         for row, released in zip(by_policy, by_event, strict=True):
             owners = self._events.policy
-            row -= np.bincount(owners, released, len(row)) if len(owners) else released
+            row -= sum_by(owners, released, len(row)) if len(owners) else released
 
         totals = (np.atleast_2d(given) * p * self.loss.values).sum(axis=1)
         scale = np.abs(totals) + np.abs(by_cause).sum(axis=1) + np.abs(due) + self.loss.sd()

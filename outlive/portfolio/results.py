@@ -1,12 +1,14 @@
 """A book's loss in each scenario, as tables."""
 
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import numpy as np
 import polars as pl
+from threadpoolctl import threadpool_limits
 
-from outlive.arrays import Floats
+from outlive.arrays import Floats, sum_by
 from outlive.errors import InputError
 from outlive.names import BASE_SCENARIO
 from outlive.portfolio.loss import BookLoss, Contributions
@@ -23,8 +25,8 @@ DUE = "payments_due"
 NO_SEGMENT = "(none)"
 # The recursion can give millions of points far below the mean. They are not worth storing.
 _UNSTORED_TAIL = 1e-18
-# Random numbers for the simulation: about two seconds' worth, and about two minutes'.
-_USUAL_DRAWS, _MOST_DRAWS = 3e7, 2e9
+# Random numbers for the simulation: about a second's worth, and about two minutes'.
+_USUAL_DRAWS, _MOST_DRAWS = 1.5e7, 2e9
 
 Measure = tuple[str, float | None]  # and its level
 _MEASURE = {"measure": pl.String, "level": pl.Float64}
@@ -34,29 +36,54 @@ def value_book(
     rated: RatedBook, scenarios: Mapping[str, Mortality], settings: Settings
 ) -> dict[str, pl.DataFrame]:
     """Each result table, by name. The scenarios start with the base, and share its loss unit."""
-    unit, tables = settings.valuation.loss_unit, []
-    for name, mortality in scenarios.items():
-        book = rated.book(mortality, settings.valuation.intensity)
-        result = BookLoss(book, unit, settings.valuation.engine, settings.dependence.payments)
-        unit = result.unit
-        rules = _rules(result.loss, settings.risk)
-        shares = result.contributions(list(rules.values()))
-        frames = {
-            "loss_distribution": _points(result.loss),
-            "risk_measures": _risk_measures(result, rules, settings.risk),
-            "aggregation": _aggregation(result),
-            "contributions": _contributions(rated.policies, mortality, list(rules), shares),
-        }
-        if name == BASE_SCENARIO:
-            level = settings.risk.capital_level
-            frames["simulated_risk_measures"] = _simulated(rated, mortality, settings)
-            frames["policy_contributions"] = pl.concat(
-                rated.policies.select("policy_id", **_labels(measure), value=pl.Series(values))
-                for measure, values in zip(rules, shares.by_policy, strict=True)
-                if measure in (("mean", None), ("var", level), ("es", level), ("weighted_es", None))
-            )
-        tables.append({key: f.with_columns(scenario=pl.lit(name)) for key, f in frames.items()})
-    return {key: pl.concat(each[key] for each in tables if key in each) for key in tables[0]}
+    valuation, base = settings.valuation, scenarios[BASE_SCENARIO]
+
+    def loss_in(mortality: Mortality, unit: float | None) -> BookLoss:
+        book = rated.book(mortality, valuation.intensity)
+        return BookLoss(book, unit, valuation.engine, settings.dependence.payments)
+
+    unstressed = loss_in(base, valuation.loss_unit)
+
+    def tables_of(name: str) -> dict[str, pl.DataFrame]:
+        result = unstressed if name == BASE_SCENARIO else loss_in(scenarios[name], unstressed.unit)
+        frames = _tables(
+            result, rated.policies, scenarios[name], settings.risk, name == BASE_SCENARIO
+        )
+        return {key: frame.with_columns(scenario=pl.lit(name)) for key, frame in frames.items()}
+
+    # The kernels and FFTs release the interpreter's lock. More threads would cost much memory.
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(2) as pool:
+        simulated = pool.submit(_simulated, rated, base, settings)
+        tables = list(pool.map(tables_of, scenarios))
+    found = {key: pl.concat(each[key] for each in tables if key in each) for key in tables[0]}
+    return found | {
+        "simulated_risk_measures": simulated.result().with_columns(scenario=pl.lit(BASE_SCENARIO))
+    }
+
+
+def _tables(
+    result: BookLoss,
+    policies: pl.DataFrame,
+    mortality: Mortality,
+    risk: RiskSettings,
+    by_policy: bool,
+) -> dict[str, pl.DataFrame]:
+    rules = _rules(result.loss, risk)
+    shares = result.contributions(list(rules.values()))
+    frames = {
+        "loss_distribution": _points(result.loss),
+        "risk_measures": _risk_measures(result, rules, risk),
+        "aggregation": _aggregation(result),
+        "contributions": _contributions(policies, mortality, list(rules), shares),
+    }
+    if by_policy:
+        level = risk.capital_level
+        frames["policy_contributions"] = pl.concat(
+            policies.select("policy_id", **_labels(measure), value=pl.Series(values))
+            for measure, values in zip(rules, shares.by_policy, strict=True)
+            if measure in (("mean", None), ("var", level), ("es", level), ("weighted_es", None))
+        )
+    return frames
 
 
 def _simulated(rated: RatedBook, mortality: Mortality, settings: Settings) -> pl.DataFrame:
@@ -180,9 +207,7 @@ def _contributions(
         members = labels.unique().sort()
         index = members.search_sorted(labels).to_numpy().astype(np.intp)
         for measure, values in zip(measures, table, strict=True):
-            sums = pl.DataFrame(
-                {"member": members.cast(pl.String), "value": np.bincount(index, values)}
-            )
+            sums = pl.DataFrame({"member": members.cast(pl.String), "value": sum_by(index, values)})
             parts.append(sums.with_columns(**_labels(measure), dimension=pl.lit(dimension)))
     return pl.concat(parts)
 

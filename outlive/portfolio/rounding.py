@@ -14,6 +14,7 @@ from outlive.portfolio.events import Events
 
 # An amount this close to a whole number of units, relatively, is one: 0.3/0.1 is not quite 3.
 _WHOLE = 1e-12
+_BATCH = 512
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def round_events(events: Events, unit: float, low: float, high: float) -> Rounde
     first = int(np.floor(low / unit)) - 1
     table, seen = _to_sizes(*_arrays(events), unit, first, int(high / unit) + 3 - first)
     occupied = np.flatnonzero(seen)
-    return Rounded(unit, occupied + first, np.ascontiguousarray(table[occupied].T))
+    return Rounded(unit, occupied + first, table[:, occupied])
 
 
 def weigh_events(events: Events, rounded: Rounded, values: Floats) -> Floats:
@@ -58,17 +59,17 @@ def split(amounts: Floats, unit: float) -> tuple[Ints, Floats]:
     return np.floor(units).astype(np.int64), units - np.floor(units)
 
 
-def _arrays(events: Events) -> tuple[np.ndarray, ...]:
+def _arrays(
+    events: Events,
+) -> tuple[Floats, Floats, Ints, Floats, Floats, Ints, Ints, Floats, Floats]:
     return (*events[:6], *events.laws)
 
 
 @njit(inline="always")
-def _split(units: float) -> tuple[int, float]:
+def _split(units: float) -> tuple[float, float]:
     nearest = np.rint(units)
-    if abs(units - nearest) <= _WHOLE * abs(units):
-        return int(nearest), 0.0
-    below = np.floor(units)
-    return int(below), units - below
+    units = nearest if abs(units - nearest) <= _WHOLE * abs(units) else units
+    return np.floor(units), units - np.floor(units)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -86,22 +87,43 @@ def _to_sizes(
     first: int,
     length: int,
 ) -> tuple[Floats, Flags]:
-    table = np.zeros((length, weights.shape[1]))
-    seen = np.zeros(length, np.bool_)
-    for r in range(len(fixed)):
-        if intensity[r] == 0:
-            continue
-        row = np.uint64(profile[r] if len(profile) else r)
-        which, part = (law[r], stream[r]) if len(stream) else (0, 0.0)
-        for z in range(starts[which], starts[which + 1]):
-            size, up = _split((fixed[r] + part * points[z]) / unit)
-            at, above = np.uint64(size - first), np.uint64(size - first + 1)
-            deaths = intensity[r] * probabilities[z]
-            seen[at] = True
-            seen[above] |= up > 0
-            for k in range(weights.shape[1]):
-                table[at, k] += deaths * (1 - up) * weights[row, k]
-                table[above, k] += deaths * up * weights[row, k]
+    table, seen = np.zeros((weights.shape[1], length)), np.zeros(length, np.bool_)
+    # Outcomes go through in batches, so that the rounding is one vector loop.
+    room = _BATCH + np.diff(starts).max()
+    rows, at = np.empty(room, np.uint32), np.empty(room, np.uint32)
+    amount, lower, upper = np.empty(room), np.empty(room), np.empty(room)
+    r = 0
+    while r < len(fixed):
+        n = 0
+        if len(stream):
+            while r < len(fixed) and n < _BATCH:
+                for z in range(starts[law[r]], starts[law[r] + 1]):
+                    rows[n], amount[n] = r, fixed[r] + stream[r] * points[z]
+                    lower[n] = intensity[r] * probabilities[z]
+                    n += 1
+                r += 1
+        else:
+            n = min(_BATCH, len(fixed) - r)
+            for i in range(n):
+                source = np.uint64(r + i)
+                rows[i], amount[i], lower[i] = source, fixed[source], intensity[source]
+            r += n
+        if len(profile):
+            for i in range(n):
+                rows[i] = profile[rows[i]]
+        for i in range(n):
+            # The amount of a death that cannot happen may lie outside the table.
+            below, up = _split(amount[i] / unit if lower[i] > 0 else 0.0)
+            at[i], upper[i] = np.int32(below - first), lower[i] * up
+            lower[i] -= upper[i]
+        for i in range(n):
+            seen[at[i]] = True
+            seen[at[i] + np.uint32(1)] |= upper[i] > 0
+        for k in range(weights.shape[1]):
+            for i in range(n):
+                weight = weights[rows[i], k]
+                table[k, at[i]] += weight * lower[i]
+                table[k, at[i] + np.uint32(1)] += weight * upper[i]
     return table, seen
 
 
@@ -133,8 +155,8 @@ def _from_sizes(
             below, up = _split((fixed[r] + part * points[z]) / unit)
             own = own_fixed[r] + own_stream[r] * points[z] if len(own_fixed) else 0.0
             for size, share in ((below, 1 - up), (below + 1, up)):
-                if share > 0:
-                    at = np.uint64(position[size - first])
+                if intensity[r] * probabilities[z] * share > 0:
+                    at = np.uint64(position[int(size) - first])
                     released = intensity[r] * probabilities[z] * share * (size * unit + own)
                     for n in range(values.shape[1]):
                         total = 0.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from outlive.arrays import Flags, Floats
+from outlive.arrays import Floats, Ints
 from outlive.errors import InputError
 from outlive.mortality.experience import Experience
 from outlive.mortality.factors import factor_mode
@@ -120,7 +120,7 @@ def infer_factors(
     year's in the same population. 12.42 then draws the factor back towards 1.
     """
     hit = _chosen(experience.cells["sex"], experience.cells["age_from"], scenario)
-    if not hit.any():
+    if not len(hit):
         raise InputError(
             f"No age band of the model starts within the ages of the scenario {name}, so its "
             "factor cannot be inferred. Widen its ages, or turn infer_factor off."
@@ -132,11 +132,10 @@ def infer_factors(
     return factor_mode(n, rho, np.append(0, model.sigma)[columns])
 
 
-def _chosen(sex: pl.Series, age: pl.Series, scenario: ScenarioSettings) -> Flags:
-    return (
-        sex.is_in(scenario.sexes) & age.is_between(scenario.min_age, scenario.max_age)
-    ).to_numpy()
+def _chosen(sex: pl.Series, age: pl.Series, scenario: ScenarioSettings) -> Ints:
+    is_age = age.is_between(scenario.min_age, scenario.max_age)
+    return np.flatnonzero(sex.is_in(scenario.sexes) & is_age)
 
 
-def _columns(scenario: ScenarioSettings) -> list[int]:
-    return [c for c, cause in enumerate(CAUSES) if cause in scenario.causes]
+def _columns(scenario: ScenarioSettings) -> Ints:
+    return np.flatnonzero(np.isin(CAUSES, scenario.causes))

@@ -6,6 +6,8 @@ The inverse FFT runs on a window that holds the mass, wherever it lies. For a la
 within a few dozen frequencies, and the rest are dropped; but only where a bound proves them small.
 """
 
+from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +15,7 @@ from numba import njit
 from numpy.typing import NDArray
 from scipy import fft
 
-from outlive.arrays import Floats, Ints
+from outlive.arrays import Floats, Ints, sum_by
 from outlive.portfolio.lattice import TAIL, Lattice, log_gamma_mixture
 
 Complexes = NDArray[np.complex128]
@@ -67,6 +69,26 @@ def invert(found: Spectrum, first: int, last: int) -> tuple[Floats, float]:
     noise = _ROUNDING * 2 * (np.abs(phi) * (1 + np.abs(found.log_phi))).sum() / found.length
     # Mass outside the window is both missing there and wrapped round into it.
     return probabilities, 4 * TAIL + found.dropped + denoise(probabilities, noise)
+
+
+def quantiles(lattice: Lattice, levels: Sequence[float]) -> list[int]:
+    """Lower quantiles of S, by bisection on the summed spectrum, with no need to invert it."""
+    first, last = lattice.window()
+    found = spectrum(lattice, last - first + 1)
+    matters = (found.frequencies > 0) & (found.log_phi.real > np.log(TAIL))
+    kept, length = found.frequencies[matters], found.length
+    # The probabilities from `first` on are waves, and each wave sums as a geometric series.
+    omega = 2j * np.pi * kept / length
+    terms = (
+        inverse_weights(kept, length)
+        * np.exp(found.log_phi[matters] + omega * first)
+        / np.expm1(omega)
+    )
+
+    def cdf(n: int) -> float:
+        return (n - first + 1) / length + (terms * np.expm1(omega * (n - first + 1))).real.sum()
+
+    return [first + bisect_left(range(first, last), level, key=cdf) for level in levels]
 
 
 def denoise(probabilities: Floats, noise: float | None = None) -> float:
@@ -127,15 +149,13 @@ def _screen(lattice: Lattice, length: int) -> tuple[Ints, float]:
     nodes = 2 * fft.next_fast_len(
         int(32 * np.sqrt(curvature.sum() / (totals.sum() or 1))) + 64, real=True
     )
-    if 2 * nodes > length:
+    if 2 * nodes > length or nodes * len(totals) > 2e7:
         return np.arange(length // 2 + 1), 0.0
     slack = curvature * (2 * np.pi / nodes) ** 2 / 8 + 1e-12 * totals
-    log_bound = np.zeros(nodes // 2)
-    for k, variance in enumerate(lattice.variances):
-        x = totals[k] - _folded_fft(lattice, k, nodes).real
-        log_bound += log_gamma_mixture(
-            -np.maximum(np.minimum(x[1:], x[:-1]) - slack[k], 0), variance
-        )
+    x = totals[:, None] - fft.rfft([_folded(lattice, k, nodes) for k in range(len(totals))]).real
+    log_bound = lattice.log_generating(
+        -np.maximum(np.minimum(x[:, 1:], x[:, :-1]) - slack[:, None], 0)
+    )
     edges = -(-np.arange(nodes // 2 + 1) * length // nodes)
     edges[-1] = length // 2 + 1
     counts = np.diff(edges)
@@ -144,12 +164,12 @@ def _screen(lattice: Lattice, length: int) -> tuple[Ints, float]:
     return np.flatnonzero(np.repeat(keep, counts)), float(dropped)
 
 
-def _folded_fft(lattice: Lattice, k: int, length: int) -> Complexes:
-    return fft.rfft(np.bincount(lattice.sizes % length, lattice.intensities[k], length))
+def _folded(lattice: Lattice, k: int, length: int) -> Floats:
+    return sum_by(lattice.sizes % length, lattice.intensities[k], length)
 
 
 def _psi_by_fft(lattice: Lattice, k: int, length: int, frequencies: Ints) -> Complexes:
-    psi = _folded_fft(lattice, k, length)[frequencies] - lattice.intensities[k].sum()
+    psi = fft.rfft(_folded(lattice, k, length))[frequencies] - lattice.intensities[k].sum()
     own = np.ascontiguousarray(lattice.intensities[k : k + 1])
     psi[:_LOWEST] = _psi(lattice.sizes, own, length, frequencies[:_LOWEST])[0]
     return psi

@@ -69,10 +69,11 @@ def round_book(
             return rounded
     _, extent = measured((high - low) / 4096)
     if unit is not None:
+        remedy = first_round_number(unit * 1.01, lambda u: extent.fits(u * 0.9))
         raise InputError(
             f"A loss unit of {unit:g} needs about {extent.width / unit:.2g} lattice points, which "
-            "would exhaust memory or take hours. Use a unit of "
-            f"{first_round_number(unit * 1.01, lambda u: extent.fits(u * 0.9)):g} or more, or leave it automatic."
+            f"would exhaust memory or take hours. Use a unit of {remedy:g} or more, or leave it "
+            "automatic."
         )
 
     exact = common_divisor(np.concatenate([lows, highs]) if len(events.stream) else lows)

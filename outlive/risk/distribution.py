@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from outlive.arrays import Floats
+from outlive.arrays import Flags, Floats, sum_by
 from outlive.errors import InputError
 from outlive.risk import distortions
 from outlive.risk.distortions import Distortion, require_level
@@ -52,7 +52,7 @@ class Distribution:
         values, index = np.unique(np.ravel(outcomes), return_inverse=True)
         if probabilities is None:
             return cls(values, np.bincount(index) / len(index))
-        return cls(values, np.bincount(index, np.ravel(probabilities)))
+        return cls(values, sum_by(index, probabilities))
 
     def __rsub__(self, total: float) -> "Distribution":
         """The distribution of `total` − X."""
@@ -138,11 +138,13 @@ class Distribution:
         if not (power >= 1 and 0 <= share <= 1):
             raise InputError("power must be at least 1, and share from 0 to 1.")
         mean = self.mean()
-        excess = np.where(self.probabilities > 0, np.maximum(self.values - mean, 0), 0)
-        if not (top := float(excess.max())):
+        above = (self.values > mean) & (self.probabilities > 0)
+        if not above.any():
             return mean
+        excess = self.values[above] - mean
         # Relative to the largest, so that a high power cannot overflow.
-        moment = self._expect((excess / top) ** power)
+        top = float(excess[-1])
+        moment = float((self.probabilities[above] * (excess / top) ** power).sum())
         self._require_seen(self.error / moment / power)
         return mean + share * top * moment ** (1 / power)
 
@@ -153,7 +155,7 @@ class Distribution:
                 f"{self.error:.1g}. Choose one that leans less on the far tail."
             )
 
-    def _expect(self, of: ArrayLike) -> float:
+    def _expect(self, of: Floats | Flags) -> float:
         return float((self.probabilities * of).sum())
 
     @cached_property

@@ -51,9 +51,13 @@ def _grim_book(code: str, cause: str, deaths: Floats) -> SourceFile:
     ]
     for year, by_sex in zip(YEARS, deaths, strict=True):
         rows.append([cell for counts in by_sex for cell in (year, *counts, 0, counts.sum())])
-    notes = [["Comparability factor:"], [THESIS_FACTORS.get(cause, 1)]]
-    sheets = {"Deaths": rows, "Explanatory notes": notes, "Admin": [[code]]}
-    return workbook(f"simulated-deaths-{cause}.xlsx", sheets)  # type: ignore[arg-type]
+    notes: list[Sequence[object]] = [["Comparability factor:"], [THESIS_FACTORS.get(cause, 1)]]
+    sheets: dict[str, list[Sequence[object]]] = {
+        "Deaths": rows,
+        "Explanatory notes": notes,
+        "Admin": [[code]],
+    }
+    return workbook(f"simulated-deaths-{cause}.xlsx", sheets)
 
 
 def _population_book(population: Floats) -> SourceFile:

@@ -19,7 +19,9 @@ from outlive.names import CAUSES
 YEARS = np.arange(1971, 2017)
 AGES = np.arange(101)
 BANDS = np.arange(0, 90, 5)
-_FIT = pl.DataFrame({"method": "mle", "first_year": 1979, "trend_reduction": 1 / 150})
+_FIT = pl.DataFrame(
+    {"method": "map", "in_use": True, "first_year": 1979, "trend_reduction": 1 / 150}
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Country:
 def simulate(seed: int) -> Country:
     """Draw the factors, then Poisson deaths at each single age from each cause."""
     rng = np.random.default_rng(seed)
-    model = stored_model(_stored("causes.csv").with_columns(method=pl.lit("mle")), _FIT, "mle")
+    model = stored_model(_stored("causes.csv").with_columns(method=pl.lit("map")), _FIT)
     trends = _stored("ages.csv").with_columns(
         first_year=_FIT["first_year"][0], eta=_FIT["trend_reduction"][0]
     )
@@ -50,7 +52,9 @@ def simulate(seed: int) -> Country:
     factors = np.ones((len(YEARS), len(CAUSES)))
     factors[:, 1:] = rng.gamma(model.sigma**-2, model.sigma**2, factors[:, 1:].shape)
     # Under ICD-9, deaths are put down to causes as the comparability factors will undo.
-    coding = [[THESIS_FACTORS[c] if icd_revision(y) <= 9 else 1 for c in CAUSES] for y in YEARS]
+    coding = [
+        [THESIS_FACTORS[c] if icd_revision(y) <= 9 else 1 for c in CAUSES] for y in YEARS.tolist()
+    ]
     band = np.searchsorted(BANDS, AGES, side="right") - 1
     means = expected[..., None] * weights[:, :, band] * (factors / coding)[:, None, None, :]
     deaths = rng.poisson(means).astype(float)

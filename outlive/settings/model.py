@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -54,8 +54,8 @@ class ModelSettings(Window):
     """Youngest age in the cause model, and so in a book. It must start an age band."""
     trend_reduction: TrendReduction = 1 / 150
     """η and ψ: trends in rates and cause weights halve after 1/η years."""
-    estimate: Literal["mle", "map", "moments"] = "mle"
-    """The method in `parameters` that the forecast, the cause weights and the loss rest on."""
+    estimate: Literal["auto", "mle", "map", "moments"] = "auto"
+    """The method that projections and the loss rest on. Auto: mle, or map if its factors drift."""
 
 
 class LifeTableSettings(Window):
@@ -68,7 +68,7 @@ class LifeTableSettings(Window):
 
 
 class ForecastSettings(Section):
-    horizon: Annotated[int, Field(ge=1, le=150), Number] = 50
+    horizon: Annotated[int, Field(ge=1, le=150), Number] = 30
     """Years after the last one fitted for which band rates and cause weights are projected."""
 
 
@@ -120,7 +120,7 @@ class SimulationSettings(Section):
 class ScenarioSettings(Section):
     enabled: bool = True
     """Whether it is run."""
-    causes: Annotated[list[Cause], Field(min_length=1)] = list(CAUSES)
+    causes: Annotated[list[Cause], Field(min_length=1)] = list(get_args(Cause))
     """The causes whose deaths change."""
     sexes: Annotated[list[Literal["female", "male"]], Field(min_length=1)] = ["female", "male"]
     """The sexes whose deaths change."""
@@ -157,7 +157,7 @@ class DependenceSettings(Section):
     payments: Literal["independent", "comonotonic", "countermonotonic"] = "independent"
     """How random payments due are joined with the amount released."""
     joint_share: Annotated[Annotated[float, Field(ge=0, le=1), Number] | None, Auto] = None
-    """Share of a risk group's least probability of death that is of all its lives dying together."""
+    """Share of a risk group's least probability of death that is of all dying together."""
     factors: dict[str, Annotated[float, Field(ge=0, le=3), Number]] = {}
     """Standard deviation of a further factor for causes to share."""
     scenarios: dict[str, DependenceScenario] = {}
@@ -173,13 +173,13 @@ class DependenceSettings(Section):
         scenarios = self.scenarios.values()
         if scenarios and abs((total := sum(s.probability for s in scenarios)) - 1) > 1e-9:
             raise ValueError(f"the probabilities of dependence.scenarios sum to {total:g}, not 1")
-        for cause in CAUSES if scenarios else ():
+        for cause in get_args(Cause) if scenarios else ():
             rows = [(s.probability, s.loadings.get(cause, {CONSTANT: 1})) for s in scenarios]
             for _, row in rows:
                 _require_factors(row, self.factor_names)
             if abs((mean := sum(p * sum(row.values()) for p, row in rows)) - 1) > 1e-9:
                 raise ValueError(
-                    f"the loadings of {cause} sum to {mean:g} on average over dependence.scenarios. "
+                    f"the loadings of {cause} sum to {mean:g} on average over the scenarios. "
                     "They must sum to 1, or they would change expected deaths"
                 )
         return self

@@ -1,6 +1,7 @@
 """What each file of a data folder is, going by its content."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import polars as pl
@@ -19,6 +20,8 @@ NEEDED = {
 }
 
 
+# A run reads each file twice: to catalogue it, and for its figures.
+@lru_cache(maxsize=32)
 def read(file: SourceFile) -> Reading | Ignored:
     """The file's figures, by whichever reader knows its layout."""
     if file.name.rpartition("/")[2].startswith(("~$", ".")):

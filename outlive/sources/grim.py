@@ -77,8 +77,10 @@ def _block(sheet: Sheet, sex: str, problems: Problems) -> list[tuple[object, ...
         if label == "Total":
             total = c
             break
-        if band := (None, None) if label == "Missing" else parse_ages(label):
-            ages[c] = band
+        if label == "Missing":
+            ages[c] = (None, None)
+        elif (labelled := parse_ages(label)) is not None:
+            ages[c] = labelled
         else:
             problems.add(sheet.place(header, c), f"{label!r} is not an age band")
             return []

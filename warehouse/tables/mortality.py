@@ -53,6 +53,7 @@ MODEL_FIT = Table(
     "The years that the cause model was fitted to, and how well each method fits them.",
     (METHOD,),
     (
+        Column("in_use", "BOOLEAN", "Whether the projections and the loss rest on this method."),
         c.FIRST_YEAR,
         c.LAST_YEAR,
         Column("trend_reduction", "DOUBLE", "η and ψ of the trends.", "per year"),
