@@ -2,18 +2,24 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test lint dev
+.PHONY: run test lint dev benchmark
 
 run: $(INSTALLED)
 	$(BIN)/outlive run $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# ARGS names the folder of real files.
+benchmark: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmarks]'
+	$(BIN)/python -m benchmarks.aggregation
+	$(BIN)/python -m benchmarks.refresh $(ARGS)
 
 # The Dagster UI, on the instance that `make run` writes to.
 dev: export OUTLIVE_HOME ?= $(CURDIR)/outlive-home

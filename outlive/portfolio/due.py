@@ -37,9 +37,10 @@ class RandomDue:
         )
         return float(self.lives @ [x**2 @ p for x, p in laws]) * (unit or 1) ** 2
 
-    def spread(self) -> float:
-        """Roughly the width of the range that it covers."""
-        return 18 * np.sqrt(self.variance()) + 2 * max(np.ptp(x) for x in self.deviations)
+    def extent(self) -> tuple[float, float]:
+        """Roughly the width of the range that it covers, and one life's standard deviation."""
+        width = 18 * np.sqrt(self.variance()) + 2 * max(np.ptp(x) for x in self.deviations)
+        return width, np.sqrt(self.variance() / self.lives.sum()) or np.inf
 
     def on_lattice(self, unit: float) -> Mass:
         first, length = self._window(unit)

@@ -45,8 +45,8 @@ class BookLoss:
     ) -> None:
         self.book, self.dependence = book, dependence
         self._events, self._random = events_of(book), random_due(book)
-        spread = self._random.spread() if self._random else 0
-        self._rounded = round_book(self._events, book.factors, unit, is_recursive(method), spread)
+        extent = self._random.extent() if self._random else (0, np.inf)
+        self._rounded = round_book(self._events, book.factors, unit, is_recursive(method), *extent)
         self.unit = self._rounded.unit
         self._released = s = released_on_lattice(self._rounded, book.factors, method)
         self.released = s.distribution(self.unit)

@@ -70,6 +70,8 @@ def _tables(
 ) -> dict[str, pl.DataFrame]:
     rules = _rules(result.loss, risk)
     shares = result.contributions(list(rules.values()))
+    if (fischer := ("fischer", risk.capital_level)) in rules:
+        _reconcile(shares, list(rules).index(fischer), result.loss.quantile(risk.capital_level))
     frames = {
         "loss_distribution": _points(result.loss),
         "risk_measures": _risk_measures(result, rules, risk),
@@ -84,6 +86,14 @@ def _tables(
             if measure in (("mean", None), ("var", level), ("es", level), ("weighted_es", None))
         )
     return frames
+
+
+def _reconcile(shares: Contributions, row: int, total: float) -> None:
+    """Spread a rule's residue over its shares. Fischer's weights are so large in the far tail that
+    they magnify rounding to about 1e-8 of the total; `contributions` refuses more than 1e-6."""
+    for parts, rest in ((shares.by_policy[row], 0), (shares.by_cause[row], shares.due[row])):
+        if size := np.abs(parts).sum():
+            parts += (total - rest - parts.sum()) * np.abs(parts) / size
 
 
 def _simulated(rated: RatedBook, mortality: Mortality, settings: Settings) -> pl.DataFrame:

@@ -41,12 +41,18 @@ class Extent:
 
 
 def round_book(
-    events: Events, factors: Factors, unit: float | None, recursive: bool, spread: float = 0
+    events: Events,
+    factors: Factors,
+    unit: float | None,
+    recursive: bool,
+    spread: float = 0,
+    grain: float = np.inf,
 ) -> Rounded:
     """The book on the given unit if that can be computed; without one, on the best that is quick.
 
     That is the amounts' common divisor, which rounds nothing, or else a number of the series
-    1, 2, 5, 10 … from a 200th of the typical amount up. `spread` widens the range to be covered.
+    1, 2, 5, 10 … from a 200th of the typical amount up. Random payments widen the range
+    by `spread`, and their typical deviation, `grain`, is rounded too.
     """
     if unit is not None and not 0 < unit < np.inf:
         raise InputError(f"unit must be a positive number or None, and {unit} is not.")
@@ -82,6 +88,8 @@ def round_book(
     # A geometric mean over the deaths, so that one huge policy does not coarsen the others.
     sizes = np.maximum(-lows, highs)
     typical = np.exp(np.average(np.log(sizes[sizes > 0]), weights=events.intensity[sizes > 0]))
+
+    typical = min(typical, grain)
 
     def suits(u: float) -> bool:
         # The next round number could be too coarse for the typical amount: spend more instead.

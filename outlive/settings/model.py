@@ -200,7 +200,7 @@ class Settings(Section):
     """Portfolio file. Without one, the run values the example book."""
     example_book: Literal["annuitants", "thesis"] = "annuitants"
     """Book valued without a portfolio file: 5,000 simulated annuitants, or that of section 15.2."""
-    seed: Annotated[int, Field(ge=0), Number] = 0
+    seed: Annotated[int, Field(ge=0), Number] = 1
     """Seed of the simulated sample, the example book and the simulation."""
     exposure: Literal["initial", "central"] = "initial"
     """Probabilities of death are per mid-year population plus half the deaths, or without them."""

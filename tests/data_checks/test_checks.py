@@ -1,0 +1,152 @@
+"""Each check passes on sound tables, and names the place of a fault."""
+
+import polars as pl
+import pytest
+
+from data_checks.registry import CHECKS
+from warehouse.registry import TABLES
+
+CELL = (pl.col("year") == 2000) & (pl.col("sex") == "male") & (pl.col("age_from") == 60)
+MENTAL = CELL & (pl.col("cause") == "mental")
+BASE = pl.col("scenario") == "base"
+
+
+def changed(column, where, to):
+    return lambda f: f.with_columns(pl.when(where).then(to).otherwise(column).alias(column))
+
+
+def without(where):
+    return lambda f: f.filter(~where.fill_null(False))
+
+
+FAULTS = [
+    (
+        "raw_cause_deaths.types_as_declared",
+        lambda f: f.cast({"deaths": pl.String}),
+        "deaths is not of type DOUBLE",
+    ),
+    (
+        "raw_cause_deaths.no_blanks",
+        changed("deaths", MENTAL, None),
+        "Deaths!AI33 (2000, male, age from 60, mental): deaths is blank",
+    ),
+    ("raw_cause_deaths.values_in_range", changed("deaths", MENTAL, -3), "deaths is -3"),
+    (
+        "raw_cause_deaths.keys_are_unique",
+        lambda f: pl.concat([f, f.filter(MENTAL)]),
+        "more than once",
+    ),
+    ("raw_cause_deaths.every_cause_is_present", without(pl.col("cause") == "all"), "GRIM0000"),
+    (
+        "raw_cause_deaths.causes_have_no_gaps",
+        without(MENTAL),
+        "(2000, male, age from 60, mental): missing",
+    ),
+    (
+        "raw_cause_deaths.causes_have_no_gaps",
+        without((pl.col("cause") == "mental") & (pl.col("year") > 2014)),
+        "(2015, female",
+    ),
+    ("raw_cause_deaths.causes_have_no_gaps", without(pl.col("age_from") == 60), "break at 60"),
+    (
+        "raw_cause_deaths.causes_within_total",
+        changed("deaths", MENTAL, 9000),
+        "(2000, male, age from 60, all causes)",
+    ),
+    ("raw_cause_deaths.ages_sum_to_published_total", changed("deaths", MENTAL, 0), "(2000, male)"),
+    (
+        "raw_comparability_factors.values_in_range",
+        changed("comparability_factor", pl.col("cause") == "mental", 78),
+        "is 78",
+    ),
+    (
+        "raw_population.population_has_no_gaps",
+        without(pl.col("year") == 1990),
+        "(1990, female, age 0): missing",
+    ),
+    ("raw_population.population_has_no_gaps", without(pl.col("age_from") == 100), "break at 100"),
+    (
+        "raw_single_age_deaths.single_ages_have_no_gaps",
+        without(CELL),
+        "(2000, male, age 60): missing",
+    ),
+    (
+        "checked_deaths.population_covers_deaths:population",
+        without(pl.col("year") == 2016),
+        "2016, female",
+    ),
+    (
+        "checked_deaths.population_covers_deaths:population",
+        changed("population", CELL, 0),
+        "population is 0",
+    ),
+    (
+        "single_age_experience.single_ages_match",
+        changed("deaths", pl.col("age") == 100, None),
+        "age 100",
+    ),
+    (
+        "population.population_moves_smoothly",
+        changed("population", CELL, 1e6),
+        "2000, male, age from 60",
+    ),
+    (
+        "deaths.rates_move_smoothly",
+        changed("deaths_adjusted", pl.col("year") == 2016, pl.col("deaths") * 0.7),
+        "2016, female",
+    ),
+    (
+        "parameters.trends_are_estimable",
+        changed("sd", pl.col("cause") == "mental", None),
+        "mental: too few",
+    ),
+    (
+        "factor_realisations.factors_stay_near_one",
+        changed("factor", pl.col("cause") == "mental", 2),
+        "which is in use",
+    ),
+    (
+        "loss_distribution.moments_match_closed_forms",
+        changed("probability", BASE, pl.col("probability") * 0.999),
+        "mass",
+    ),
+    (
+        "loss_distribution.moments_match_closed_forms",
+        changed("loss", BASE, pl.col("loss") + 100),
+        "mean",
+    ),
+    (
+        "loss_distribution.moments_match_closed_forms:aggregation",
+        changed("rounding_variance", BASE, 1e7),
+        "variance",
+    ),
+    (
+        "aggregation.rounding_is_slight",
+        changed("rounding_variance", BASE, 1e10),
+        "base: a unit of 100",
+    ),
+    ("contributions.contributions_sum_to_total", without(pl.col("member") == "mental"), "by cause"),
+    (
+        "contributions.fischer_allocation_exists",
+        without(BASE & (pl.col("measure") == "fischer")),
+        "base",
+    ),
+]
+
+
+@pytest.mark.parametrize(("target", "damage", "words"), FAULTS, ids=[fault[0] for fault in FAULTS])
+def test_a_fault_is_found_and_placed(sample, target, damage, words):
+    target, _, damaged = target.partition(":")
+    table, name = target.split(".")
+    [check] = [each for each in CHECKS[table] if each.name == name]
+    frames = {read: sample.frame(f"select * exclude release from {read}") for read in check.reads}
+    assert not check.find(frames).count
+    frames[damaged or table] = damage(frames[damaged or table])
+    offences = check.find(frames)
+    assert offences.count > 0
+    assert words in check.message(offences)
+
+
+def test_just_the_tables_with_blocking_checks_are_guarded():
+    blocked = {name for name, checks in CHECKS.items() if any(each.blocking for each in checks)}
+    assert blocked == {name for name, table in TABLES.items() if table.guarded}

@@ -1,0 +1,214 @@
+"""From a portfolio file and settings to the result tables, on the sample's model."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from outlive import InputError
+from outlive.mortality.estimates import stored_model
+from outlive.mortality.experience import select_experience
+from outlive.portfolio.basis import probabilities_by_age, rate_policies
+from outlive.portfolio.policies import RatedBook
+from outlive.portfolio.results import value_book
+from outlive.portfolio.scenarios import every_scenario
+from outlive.settings.keys import flatten, resolve
+from outlive.settings.presets import PRESETS
+from outlive.sources.file import SourceFile
+from outlive.sources.portfolio_file import read_portfolio
+
+NO_SCENARIOS = {f"scenarios.{key.split('.')[1]}.enabled": False for key in PRESETS["default"]}
+
+
+@pytest.fixture(scope="module")
+def stored(sample):
+    names = "parameters model_fit cause_weights life_table_parameters life_table deaths population"
+    return {name: sample.frame(f"from {name}") for name in names.split()}
+
+
+@pytest.fixture(scope="module")
+def value(stored):
+    def value(rows, **given):
+        settings = resolve(NO_SCENARIOS | {"simulation.paths": 0} | dict(flatten(given)))
+        frame = pl.DataFrame(
+            [{"sex": "male", "age": 70} | row for row in rows], infer_schema_length=None
+        )
+        book = read_portfolio(
+            SourceFile("book.csv", frame.with_row_index("policy_id").write_csv().encode())
+        )
+        basis = probabilities_by_age(
+            stored["life_table_parameters"], stored["cause_weights"], 2017, settings
+        )
+        rated = RatedBook(rate_policies(book, basis), settings.dependence.joint_share)
+        scenarios = every_scenario(
+            rated.classes,
+            rated.deaths(stored["cause_weights"].filter(year=2017)),
+            stored_model(stored["parameters"], stored["model_fit"]),
+            select_experience(stored["deaths"], stored["population"], settings.model),
+            settings,
+        )
+        return value_book(rated, scenarios, settings)
+
+    return value
+
+
+@pytest.fixture(scope="module")
+def q(stored):
+    return stored["life_table"].filter(sex="male", age=70)["q"].item()
+
+
+@pytest.fixture(scope="module")
+def weight(stored):
+    return dict(
+        stored["cause_weights"]
+        .filter(year=2017, sex="male", age_from=70)
+        .select("cause", "weight")
+        .rows()
+    )
+
+
+def measure(tables, name, scenario="base", variable="loss"):
+    return (
+        tables["risk_measures"]
+        .filter(scenario=scenario, variable=variable, measure=name)["value"]
+        .item()
+    )
+
+
+def test_each_term_of_a_policy(value, q, weight):
+    tables = value(
+        [
+            {"annual_payment": 1200, "payments_per_year": 12, "reserve": 9000, "count": 500},
+            {"sum_insured": 50_000, "annual_premium": 800, "reserve": 2000, "count": 300},
+            {"sum_insured": 0, "cause_benefit": 1e5, "benefit_cause": "External", "count": 200},
+            {"annual_payment": 700, "payment_cv": 0.2, "count": 100},
+        ],
+        simulation={"paths": 20_000},
+    )
+    expected = [
+        500 * (10_200 - q * (9000 + 1200 * 13 / 24)),
+        300 * ((1 - q) * (2000 - 800) + q * 50_000),
+        200 * q * weight["external"] * 1e5,
+        100 * (1 - q) * 700,
+    ]
+    assert tables["policy_contributions"].filter(measure="mean")[
+        "value"
+    ].to_list() == pytest.approx(expected)
+    low, high = (
+        tables["simulated_risk_measures"].filter(measure="mean").select("low", "high").row(0)
+    )
+    assert abs(sum(expected) - (low + high) / 2) < high - low
+
+
+def test_life_cover_cancels_the_factor_risk_of_annuities(value, q):
+    book = [{"annual_payment": 100, "count": 10**6}, {"sum_insured": 100, "count": 10**6}]
+    assert measure(value(book), "sd") == pytest.approx(100 * np.sqrt(2e6 * q))
+
+
+def test_joint_lives(value, q):
+    couples = [{"sum_insured": 10, "risk_group": f"g{i // 2}"} for i in range(20)]
+    apart, together = (value(couples, dependence={"joint_share": share}) for share in (0, 0.3))
+    assert measure(together, "mean") == pytest.approx(measure(apart, "mean"))
+    assert measure(together, "sd") ** 2 - measure(apart, "sd") ** 2 == pytest.approx(
+        10 * 2 * 0.3 * q * 100
+    )
+    with pytest.raises(InputError, match=r"dependence\.joint_share"):
+        value(couples)
+
+
+def test_a_shared_factor_adds_its_covariance(value, q, weight):
+    book = [{"annual_payment": 1, "count": 10**5}]
+
+    def variance(loading):
+        loadings = {"mental": loading, "nervous": loading}
+        dependence = {"factors": {"winter": 0.2}, "scenarios": {"only": {"loadings": loadings}}}
+        return measure(value(book, dependence=dependence), "sd") ** 2
+
+    exposed = 1e5 * q * (weight["mental"] + weight["nervous"])
+    assert variance({"winter": 1}) - variance({"constant": 1}) == pytest.approx(
+        (0.2 * exposed) ** 2
+    )
+
+
+def test_scenarios_hit_just_whom_they_name(value, q, weight):
+    book = [
+        {"annual_payment": 1, "count": 1000} | who for who in ({}, {"age": 71}, {"sex": "female"})
+    ]
+    some = {
+        "causes": ["neoplasms"],
+        "sexes": ["male"],
+        "min_age": 70,
+        "max_age": 70,
+        "change": -0.5,
+    }
+    scenarios = {
+        "some": some,
+        "inferred": some | {"infer_factor": True},
+        "fixed": {"factors": {"mental": 2}},
+    }
+    tables = value(book, scenarios=scenarios)
+    base, direct, inferred = (
+        measure(tables, "mean", name) for name in ("base", "some", "inferred")
+    )
+    assert direct - base == pytest.approx(500 * q * weight["neoplasms"])
+    assert base < inferred < direct
+    causes = (
+        tables["contributions"]
+        .filter(measure="mean", dimension="cause")
+        .pivot("scenario", index="member", values="value")
+    )
+    assert causes.filter((pl.col("inferred") - pl.col("base")).abs() > 1e-9)[
+        "member"
+    ].to_list() == ["neoplasms"]
+    mental = causes.row(by_predicate=pl.col("member") == "mental", named=True)
+    assert mental["fixed"] == pytest.approx(2 * mental["base"])
+
+
+def test_the_choices_of_intensity_and_rate(value, q, stored):
+    book = [{"annual_payment": 1}]
+
+    def deaths(**given):
+        return measure(value(book, **given), "mean", variable="released")
+
+    rate = stored["cause_weights"].filter(year=2017, sex="male", age_from=70)["rate"].sum()
+    assert deaths() == pytest.approx(q)
+    assert deaths(valuation={"intensity": "hazard"}) == pytest.approx(-np.log(1 - q))
+    assert deaths(valuation={"rates": "band"}) == pytest.approx(rate / (1 + rate / 2))
+    assert deaths(valuation={"rates": "band"}, exposure="central") == pytest.approx(rate)
+
+
+@pytest.mark.parametrize(
+    ("born", "age"), [("1946-06-30", 71), ("1946-07-01", 70), ("1947-06-30", 70)]
+)
+def test_a_date_of_birth_gives_the_nearest_birthday(value, born, age):
+    tables = value([{"annual_payment": 1, "age": None, "date_of_birth": born}])
+    assert set(tables["contributions"].filter(dimension="age")["member"]) == {str(age)}
+
+
+@pytest.mark.parametrize(
+    "row", [{"annual_payment": 0}, {"annual_payment": 5, "count": 0}, {"sum_insured": 9, "age": 50}]
+)
+def test_books_with_little_or_no_risk(value, row):
+    tables = value([row], simulation={"paths": "auto"})
+    assert tables["risk_measures"]["value"].is_finite().all()
+    assert tables["contributions"]["value"].is_finite().all()
+
+
+@pytest.mark.parametrize(
+    ("row", "given", "message"),
+    [
+        (
+            {"age": 40},
+            {},
+            r"outside the model's ages in 2017, 50 to 120:\n  row 2: policy 0, aged 40",
+        ),
+        ({"age": 100, "mortality_multiplier": 5}, {}, "probability of death reaches 1"),
+        (
+            {"age": 100},
+            {"scenarios": {"x": {"change": 5}}},
+            "scenario x takes the probability of death to 1",
+        ),
+    ],
+)
+def test_refusals(value, row, given, message):
+    with pytest.raises(InputError, match=message):
+        value([{"annual_payment": 1} | row], **given)

@@ -1,0 +1,66 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import duckdb
+import pytest
+
+from tests.support import command
+
+QUERY = "select '007' as id, 1234567.125::double as x, null as gap, 0.5 as d"
+
+
+def sql(sample, *arguments):
+    return command("sql", *arguments, "--home", sample.home)
+
+
+def test_formats(sample):
+    assert sql(sample, QUERY).stdout.splitlines()[2].split() == ["007", "1234567.125", "0.5"]
+    assert sql(sample, QUERY, "--format", "csv").stdout == "id,x,gap,d\n007,1234567.125,,0.5\n"
+    rows = json.loads(sql(sample, QUERY, "--format", "json").stdout)
+    assert rows == [{"id": "007", "x": 1234567.125, "gap": None, "d": 0.5}]
+    assert sql(sample, "from provisions").stdout.split()[:3] == ["measure", "level", "value"]
+
+
+@pytest.mark.parametrize("query", ["select * from risk", "selec 1", "delete from history.deaths"])
+def test_a_bad_query_is_a_wrong_call(sample, query):
+    result = sql(sample, query)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "Traceback" not in result.stderr
+
+
+def test_no_warehouse_and_a_newer_one(sample, tmp_path):
+    result = command("sql", "select 1", "--home", tmp_path)
+    assert result.returncode == 1
+    assert "outlive run" in result.stderr
+    with duckdb.connect(shutil.copy(sample.path, tmp_path)) as connection:
+        connection.execute("update warehouse_format set format_version = 99")
+    assert "has format 99" in command("sql", "select 1", "--home", tmp_path).stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--set", "model.frist_year=1990"], "Did you mean model.first_year?"),
+        (["--data", "nowhere"], "is not a folder"),
+        (["--portfolio", "nothing.csv"], "is not a file"),
+        (["--config", "nothing.toml"], "cannot be read"),
+        (["--preset", "theses"], "'thesis'"),
+        (["--release", "a/b"], "use up to 80 letters"),
+    ],
+)
+def test_wrong_calls(tmp_path, arguments, message):
+    result = command("run", *arguments, cwd=tmp_path)
+    assert result.returncode == 2
+    assert message in result.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_help_and_sql_start_without_the_heavy_libraries():
+    code = "import sys, pipelines.cli, pipelines.query; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True
+    ).stdout.split()
+    assert "duckdb" in loaded
+    assert not {"dagster", "great_expectations", "numba", "polars", "scipy"} & set(loaded)

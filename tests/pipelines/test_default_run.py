@@ -1,0 +1,176 @@
+"""`outlive run` with the default settings: on the real files with a book, and on the sample."""
+
+import hashlib
+
+import numpy as np
+import pytest
+
+from outlive.mortality.estimates import stored_model
+from warehouse.registry import TABLES
+
+
+def test_windows_and_valuation_year(default):
+    assert default.frame("select distinct first_year, last_year from model_fit").row(0) == (
+        1992,
+        2016,
+    )
+    assert default.value("select min(age_from) from parameters") == 50
+    assert default.frame("select min(age), max(age), max(year) from life_table").row(0) == (
+        0,
+        120,
+        2017,
+    )
+    assert default.frame("select valuation_year, simulated from releases").row(0) == (2017, False)
+
+
+def test_the_summary_is_on_standard_output_and_progress_is_not(default):
+    out, err = default.result.stdout, default.result.stderr
+    for words in (
+        "valuation year 2017",
+        "my_book.csv",
+        "the columns broker",
+        "map is used instead",
+        str(default.path),
+    ):
+        assert words in out
+    assert "NOT REAL" not in out
+    stages = [line[6:18].strip() for line in err.splitlines()[1:]]
+    assert stages == [
+        "ingest",
+        "validate",
+        "icd",
+        "estimate",
+        "life tables",
+        "aggregate",
+        "publish",
+    ]
+
+
+def test_a_policy_takes_q_from_its_single_age(default):
+    q = default.column(
+        "select q from life_table where (sex, age) in (('male', 65), ('female', 72), ('male', 97)) order by age"
+    )
+    released = 400 * 12_000 * q[0] + 250 * 30_500 * 0.9 * q[1] + 30 * 8_000 * q[2]
+    means = default.column(
+        "select value from risk_measures where scenario = 'base' and measure = 'mean' order by variable"
+    )
+    assert means == pytest.approx([12_665_000 - released, released])
+    assert q[2] > 0.25
+
+
+def test_stored_measures_follow_from_the_stored_distribution(default):
+    var, es = default.frame(
+        """with d as (select *, sum(probability) over (order by loss) as p from loss_distribution
+                      where scenario = 'base'),
+                v as (select min(loss) as var from d where p >= 0.995)
+           select var, var + sum(greatest(loss - var, 0) * probability) / 0.005 from d, v group by var"""
+    ).row(0)
+    stored = default.column(
+        "select value from risk_measures where (scenario, variable, level) = ('base', 'loss', 0.995) "
+        "and measure in ('var', 'es') order by value"
+    )
+    assert stored == pytest.approx([var, es], rel=1e-12)
+
+
+@pytest.mark.parametrize("run", ["default", "sample"])
+def test_contributions_sum_to_their_measure(run, request):
+    gaps = request.getfixturevalue(run).frame(
+        """with parts as (
+               select scenario, measure, level, dimension, sum(value) as total from contributions group by all
+               union all
+               select scenario, measure, level, 'policy', sum(value) from policy_contributions group by all)
+           select dimension, p.measure, abs(total / value - 1) as gap from parts p left join risk_measures r
+           on (p.scenario, p.measure, 'loss') = (r.scenario, r.measure, variable)
+           and p.level is not distinct from r.level"""
+    )
+    assert set(gaps["dimension"]) == {"cause", "segment", "sex", "age", "policy"}
+    assert set(gaps["measure"]) >= {
+        "var",
+        "es",
+        "weighted_es",
+        "fischer",
+        "covariance",
+        "elliptical",
+    }
+    assert gaps["gap"].null_count() == 0
+    assert gaps["gap"].max() < 1e-9
+
+
+def test_shipped_scenarios_move_the_mean_as_they_say(default):
+    mean = dict(
+        default.frame(
+            "select scenario, value from risk_measures where (variable, measure) = ('released', 'mean')"
+        ).rows()
+    )
+    cause = dict(
+        default.frame(
+            "select member, -value from contributions where (scenario, measure, dimension) = ('base', 'mean', 'cause')"
+        ).rows()
+    )
+    base = mean.pop("base")
+    assert mean == pytest.approx(
+        {
+            "neoplasms_down_25": base - 0.25 * cause["neoplasms"],
+            "pandemic": base + cause["respiratory"] + cause["infectious"],
+            "solvency_mortality_up_15": 1.15 * base,
+            "solvency_longevity_down_20": 0.8 * base,
+            "solvency_catastrophe": base + 0.0015 * 12_665_000,
+        }
+    )
+
+
+def test_one_death_each_keeps_the_mean_and_narrows_the_loss(default):
+    rows = default.frame(
+        "select measure, low, high, r.value from simulated_risk_measures join risk_measures r "
+        "using (scenario, measure) where variable = 'loss' and measure in ('mean', 'sd')"
+    ).rows_by_key("measure", unique=True)
+    low, high, exact = rows["mean"]
+    assert abs(exact - (low + high) / 2) < high - low
+    assert rows["sd"][1] < rows["sd"][2]
+
+
+def test_forecast_bands_equal_a_simulation(default):
+    model = stored_model(default.frame("from parameters"), default.frame("from model_fit"))
+    people = default.value(
+        "select population from population where (year, sex, age_from) = (2016, 'male', 85)"
+    )
+    expected = people * model.rates([2020])[0, -1] * model.weights([2020])[0, -1]
+    rng = np.random.default_rng(0)
+    factors = rng.gamma(model.sigma**-2, model.sigma**2, (200_000, 10))
+    rates = rng.poisson(expected[0] + factors @ expected[1:]) / people
+    found = default.frame(
+        "select rate, q05, q95 from forecast where (year, sex, age_from) = (2020, 'male', 85)"
+    )
+    assert found.row(0) == pytest.approx(
+        [rates.mean(), *np.quantile(rates, [0.05, 0.95])], rel=5e-4
+    )
+
+
+def test_every_file_is_recorded_by_its_hash(default, australia):
+    recorded = default.frame("select file, sha256 from source_files where publisher is not null")
+    assert dict(recorded.rows()) == {
+        p.name: hashlib.sha256(p.read_bytes()).hexdigest() for p in australia.iterdir()
+    }
+
+
+def test_real_files_raise_just_the_known_warnings(default):
+    failed = default.column("select check_name from checks where not passed order by 1")
+    assert failed == ["factors_stay_near_one", "rates_move_smoothly"]
+
+
+def test_the_sample_says_that_it_is_simulated(sample):
+    assert sample.frame("select simulated, data, portfolio from releases").row(0) == (
+        True,
+        "simulated sample",
+        "example book (annuitants)",
+    )
+    assert "simulated sample" in sample.result.stdout
+    assert "example book" in sample.result.stdout
+    assert sample.value("select bool_and(simulated) from source_files")
+
+
+def test_every_view_and_column_has_a_comment(sample):
+    columns = sample.frame("from duckdb_columns() where not internal")
+    assert set(columns.filter(schema_name="main")["table_name"]) == {*TABLES, "warehouse_format"}
+    assert columns["comment"].null_count() == 0
+    assert sample.value("from warehouse_format") == 1

@@ -1,0 +1,51 @@
+import os
+import site
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+from tests.support import QUICK, ROOT, Warehouse
+
+
+def test_an_installed_wheel_runs_from_another_folder(tmp_path):
+    """The new environment borrows this one's libraries, but not its editable copy of Outlive."""
+    venv.create(tmp_path / "env", symlinks=True)
+    [packages] = (tmp_path / "env").glob("lib/*/site-packages")
+    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    pip = [sys.executable, "-m", "pip"]
+    subprocess.run(
+        [*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, ROOT], check=True
+    )
+    [wheel] = tmp_path.glob("*.whl")
+    python = tmp_path / "env" / "bin" / "python"
+    subprocess.run(
+        [*pip, "--python", python, "install", "--no-deps", "--ignore-installed", wheel], check=True
+    )
+
+    # Users may well have folders of their own with the names of Outlive's packages.
+    work = tmp_path / "work"
+    (work / "assets").mkdir(parents=True)
+    (work / "assets" / "__init__.py").write_text("raise RuntimeError")
+    quick = [f"--set={key}={value}" for key, value in QUICK.items()]
+    environment = {key: value for key, value in os.environ.items() if key != "OUTLIVE_HOME"}
+    subprocess.run(
+        [python.with_name("outlive"), "run", *quick], cwd=work, env=environment, check=True
+    )
+    assert Warehouse(work / "outlive-home").value("select simulated from releases")
+    assert list(packages.glob("outlive/portfolio/__pycache__/*.nbi")), (
+        "the wheel's kernels were not the ones run"
+    )
+
+
+def test_the_workspace_loads(tmp_path):
+    (tmp_path / "dagster.yaml").write_text((ROOT / "dagster.yaml").read_text())
+    result = subprocess.run(
+        [Path(sys.executable).with_name("dagster"), "asset", "list", "-m", "pipelines.definitions"],
+        cwd=ROOT,
+        env=os.environ | {"DAGSTER_HOME": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert "risk_measures" in result.stdout.split(), result.stderr
+    assert "module_name: pipelines.definitions" in (ROOT / "workspace.yaml").read_text()
