@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
 from outlive.arrays import Floats
@@ -48,8 +49,8 @@ def aggregate(
             it are rounded stochastically, which keeps the mean and adds a little variance.
         method: "auto", "recursion" (for amounts of one sign) or "transform".
     """
-    lives = numbers("intensity", intensity, (-1,), least=0)
-    book = Book(lives, weights, variances, on_survival=numbers("amounts", amounts, lives.shape))
+    book = Book(intensity, weights, variances)
+    book.on_survival = numbers("amounts", amounts, (len(book),))
     rounded = round_book(events_of(book), book.factors, unit, is_recursive(method))
     return released_on_lattice(rounded, book.factors, method).distribution(rounded.unit)
 
@@ -73,14 +74,16 @@ class Mass:
         return Mass(self.first + start, self.probabilities[start:stop], self.method, self.error)
 
     def distribution(self, unit: float, shift: float = 0) -> Distribution:
-        values = in_money(self.first, self.last, unit) + shift
+        values = in_money(self.first, self.last, unit)
+        values += shift
         return Distribution(values, self.probabilities, self.method, unit, self.error)
 
 
 def in_money(first: int, last: int, unit: float) -> Floats:
     points = np.arange(first, last + 1, dtype=float)
-    # 3 × 0.1 is not 0.3, but 3/10 is.
-    return points / (1 / unit) if (1 / unit).is_integer() else points * unit
+    if (1 / unit).is_integer():  # 3 × 0.1 is not 0.3, but 3/10 is
+        return np.divide(points, 1 / unit, out=points)
+    return np.multiply(points, unit, out=points)
 
 
 def is_recursive(method: str) -> bool:
@@ -132,10 +135,18 @@ def _one_scenario(lattice: Lattice, method: str) -> Mass:
 def _verify(mass: Mass, rounded: Rounded, factors: Factors) -> None:
     sizes = rounded.sizes.astype(float)
     mean, variance = factors.moments(rounded.deaths @ sizes, rounded.deaths @ sizes**2)
-    offsets = np.arange(mass.first, mass.last + 1) - mean
-    weighted = offsets * mass.probabilities
-    found = (mass.probabilities.sum() - 1, weighted.sum(), (weighted * offsets).sum() - variance)
-    reach = max(len(offsets), np.abs(sizes).max(initial=0))
+    total, first, second = _sums(np.ascontiguousarray(mass.probabilities), mass.first - mean)
+    found = (total - 1, first, second - variance)
+    reach = max(len(mass.probabilities), np.abs(sizes).max(initial=0))
     for power, gap in enumerate(found):
         if not abs(gap) <= 1e-7 * variance ** (power / 2) + 10 * mass.error * reach**power:
             raise ArithmeticError(f"The {mass.method} is off by {gap:g} in moment {power}.")
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
+def _sums(probabilities: Floats, start: float) -> tuple[float, float, float]:
+    total = first = second = 0.0
+    for i in range(len(probabilities)):
+        p, x = probabilities[i], start + i
+        total, first, second = total + p, first + p * x, second + p * x * x
+    return total, first, second

@@ -1,13 +1,15 @@
 """Checking the arrays that a caller passes in."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
-from numba import njit
+from numba import int64, njit, uint64
 from numpy.typing import ArrayLike
 
 from outlive.arrays import Floats, Ints
 from outlive.errors import InputError
+from outlive.portfolio.halves import in_halves
 
 _HUGE = np.finfo(float).max
 
@@ -39,7 +41,7 @@ def whole_numbers(
 def shares(name: str, given: ArrayLike, shape: tuple[int, int]) -> Floats:
     """A matrix whose rows are at least 0 and sum to 1."""
     array = _shaped(name, given, [shape])
-    if (row := _first_bad_row(array)) >= 0:
+    if (row := min(in_halves(partial(_first_bad_row, array), len(array)))) < len(array):
         raise InputError(
             f"Each row of {name} must be at least 0 and sum to 1, and row {row} is "
             f"{array[row].tolist()}. To scale a policy's deaths, scale its intensity."
@@ -77,12 +79,13 @@ def _all_within(array: Floats, least: float) -> bool:
 
 
 @njit(cache=True, nogil=True)
-def _first_bad_row(array: Floats) -> int:
-    for i in range(array.shape[0]):
+def _first_bad_row(array: Floats, start: int, stop: int) -> int:
+    """Or the number of rows, if none is bad."""
+    for i in range(uint64(start), uint64(stop)):
         total = size = 0.0
         for k in range(array.shape[1]):
             total += array[i, k]
             size += abs(array[i, k])
         if not (abs(total - 1) <= 1e-6 and size == total):
-            return i
-    return -1
+            return int64(i)
+    return len(array)

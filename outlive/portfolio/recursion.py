@@ -23,6 +23,7 @@ _RESCALE_BITS = 300
 _NEGLIGIBLE = 1e-250
 # Sizes closer than this share a run, with zeros between: a vector step costs less than a new run.
 _GAP = 16
+_BLOCK = 4
 
 
 def recursion_work(lattice: Lattice, last: int) -> float:
@@ -45,21 +46,22 @@ def recurse(lattice: Lattice, last: int) -> Floats:
     steps = -np.diff(sizes)
     is_start = np.append(True, steps > _GAP)
     slots = np.append(0, np.cumsum(np.where(steps > _GAP, 1, steps)))
-    packed, sized = np.zeros((2, len(a), slots[-1] + 1))
-    packed[:, slots], sized[:, slots] = a[:, ::-1], a[:, ::-1] * sizes
+    packed, sized = np.zeros((len(a), slots[-1] + 1)), np.zeros(slots[-1] + 1)
+    packed[:, slots], sized[slots] = a[:, ::-1], sizes
     runs = np.append(slots[is_start], slots[-1] + 1)
-    g_0 = math.exp(remainder)
-    return _kernel(
-        packed, sized, runs, sizes[is_start], lattice.variances, g_0, int(exponent), last
-    )
+    near, is_near = np.zeros((len(a), _BLOCK)), lattice.sizes < _BLOCK
+    near[:, lattice.sizes[is_near]] = a[:, is_near]
+    layout = (packed, sized, runs, sizes[is_start], near)
+    return _kernel(*layout, lattice.variances, math.exp(remainder), int(exponent), last)[: last + 1]
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"}, nogil=True)
+@njit(cache=True, fastmath={"reassoc", "contract"}, nogil=True, error_model="numpy")
 def _kernel(
     a: Floats,
-    ja: Floats,
+    sizes: Floats,
     runs: Ints,
     run_sizes: Ints,
+    near: Floats,
     variances: Floats,
     g_0: float,
     exponent: int,
@@ -67,36 +69,56 @@ def _kernel(
 ) -> Floats:
     factors, reach = len(variances), run_sizes[0]
     # Only the last `reach` terms of each h_k are needed: they slide along a short buffer.
-    h = np.zeros((factors, reach + max(reach, 1024)))
-    own = np.empty(factors)
-    probabilities = np.empty(last + 1)
-    h[:, reach] = g_0
+    h = np.zeros((factors, reach + max(reach, 256) + _BLOCK))
+    own, sums = np.empty((factors, _BLOCK)), np.empty(_BLOCK)
+    probabilities = np.empty(last + 1 + _BLOCK)
+    h[:, reach - 1] = g_0
     probabilities[0] = math.ldexp(g_0, max(exponent, -2000))
     at = reach
-    for n in range(1, last + 1):
-        at += 1
-        if at == h.shape[1]:
-            h[:, :reach] = h[:, at - reach :]
+    for n in range(1, last + 1, _BLOCK):
+        if at + _BLOCK > h.shape[1]:
+            for k in range(factors):
+                for i in range(h.shape[1]):
+                    h[k, i] = h[k, at - reach + i] if i < reach else 0.0
             at = reach
-        g = 0.0
+
+        # Four terms at once, which share each coefficient that is loaded. The block's own terms
+        # are still zero in h, and are added below.
+        g0 = g1 = g2 = g3 = 0.0
         for k in range(factors):
-            plain = 0.0
+            p0 = p1 = p2 = p3 = 0.0
             for r in range(len(run_sizes)):
                 # Unsigned indices need no wrap-around test, which lets the loop vectorise.
                 slot, back = uint64(runs[r]), uint64(at - run_sizes[r])
                 for i in range(uint64(runs[r + 1] - runs[r])):
-                    term = h[k, back + i]
-                    plain += a[k, slot + i] * term
-                    g += ja[k, slot + i] * term
-            own[k] = variances[k] * plain
-        g /= n
-        for k in range(factors):
-            h[k, at] = g + own[k] if g + own[k] > _NEGLIGIBLE else 0.0
-        probabilities[n] = math.ldexp(g, exponent) if exponent > -2000 else 0.0
-        if g > 2.0**_RESCALE_BITS:
+                    x, j = a[k, slot + i], back + i
+                    jx = x * sizes[slot + i]
+                    h0, h1 = h[k, j], h[k, j + uint64(1)]
+                    h2, h3 = h[k, j + uint64(2)], h[k, j + uint64(3)]
+                    p0, p1, p2, p3 = p0 + x * h0, p1 + x * h1, p2 + x * h2, p3 + x * h3
+                    g0, g1, g2, g3 = g0 + jx * h0, g1 + jx * h1, g2 + jx * h2, g3 + jx * h3
+            own[k, 0], own[k, 1], own[k, 2], own[k, 3] = p0, p1, p2, p3
+        sums[0], sums[1], sums[2], sums[3] = g0, g1, g2, g3
+
+        largest = 0.0
+        for step in range(_BLOCK):
+            g = sums[step]
+            for k in range(factors):
+                for size in range(1, step + 1):
+                    term = near[k, size] * h[k, at - size]
+                    own[k, step] += term
+                    g += size * term
+            g /= n + step
+            for k in range(factors):
+                term = g + variances[k] * own[k, step]
+                h[k, at] = term if term > _NEGLIGIBLE else 0.0
+            probabilities[n + step] = math.ldexp(g, exponent) if exponent > -2000 else 0.0
+            largest = max(largest, g)
+            at += 1
+        if largest > 2.0**_RESCALE_BITS:
             exponent += _RESCALE_BITS
             for k in range(factors):
-                for i in range(at - reach, at + 1):
+                for i in range(at - reach, at):
                     big_enough = h[k, i] > _NEGLIGIBLE * 2.0**_RESCALE_BITS
                     h[k, i] = h[k, i] * 2.0**-_RESCALE_BITS if big_enough else 0.0
     return probabilities

@@ -5,16 +5,18 @@ each stream. They share a file because numba renews a cached kernel only when it
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from numba import njit
+from numba import njit, uint64
 
-from outlive.arrays import Flags, Floats, Ints
+from outlive.arrays import Floats, Ints
 from outlive.portfolio.events import Events
+from outlive.portfolio.halves import in_halves
 
 # An amount this close to a whole number of units, relatively, is one: 0.3/0.1 is not quite 3.
 _WHOLE = 1e-12
-_BATCH = 512
+_BATCH = 256
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,10 @@ class Rounded:
 def round_events(events: Events, unit: float, low: float, high: float) -> Rounded:
     """`low` and `high` bound the amounts."""
     first = int(np.floor(low / unit)) - 1
-    table, seen = _to_sizes(*_arrays(events), unit, first, int(high / unit) + 3 - first)
-    occupied = np.flatnonzero(seen)
-    return Rounded(unit, occupied + first, table[:, occupied])
+    kernel = partial(_to_sizes, *_arrays(events), unit, first, int(high / unit) + 3 - first)
+    tables = in_halves(kernel, len(events.fixed))
+    occupied = np.flatnonzero(np.any([table.any(axis=0) for table in tables], axis=0))
+    return Rounded(unit, occupied + first, np.sum([table[:, occupied] for table in tables], axis=0))
 
 
 def weigh_events(events: Events, rounded: Rounded, values: Floats) -> Floats:
@@ -86,26 +89,27 @@ def _to_sizes(
     unit: float,
     first: int,
     length: int,
-) -> tuple[Floats, Flags]:
-    table, seen = np.zeros((weights.shape[1], length)), np.zeros(length, np.bool_)
+    r: int,
+    stop: int,
+) -> Floats:
+    table = np.zeros((weights.shape[1], length))
     # Outcomes go through in batches, so that the rounding is one vector loop.
     room = _BATCH + np.diff(starts).max()
     rows, at = np.empty(room, np.uint32), np.empty(room, np.uint32)
     amount, lower, upper = np.empty(room), np.empty(room), np.empty(room)
-    r = 0
-    while r < len(fixed):
+    while r < stop:
         n = 0
         if len(stream):
-            while r < len(fixed) and n < _BATCH:
+            while r < stop and n < _BATCH:
                 for z in range(starts[law[r]], starts[law[r] + 1]):
                     rows[n], amount[n] = r, fixed[r] + stream[r] * points[z]
                     lower[n] = intensity[r] * probabilities[z]
                     n += 1
                 r += 1
         else:
-            n = min(_BATCH, len(fixed) - r)
+            n = min(_BATCH, stop - r)
             for i in range(n):
-                source = np.uint64(r + i)
+                source = uint64(r + i)
                 rows[i], amount[i], lower[i] = source, fixed[source], intensity[source]
             r += n
         if len(profile):
@@ -116,15 +120,14 @@ def _to_sizes(
             below, up = _split(amount[i] / unit if lower[i] > 0 else 0.0)
             at[i], upper[i] = np.int32(below - first), lower[i] * up
             lower[i] -= upper[i]
-        for i in range(n):
-            seen[at[i]] = True
-            seen[at[i] + np.uint32(1)] |= upper[i] > 0
         for k in range(weights.shape[1]):
             for i in range(n):
-                weight = weights[rows[i], k]
-                table[k, at[i]] += weight * lower[i]
-                table[k, at[i] + np.uint32(1)] += weight * upper[i]
-    return table, seen
+                weight, size = weights[rows[i], k], uint64(at[i])
+                # Both are read before either is written, so that they move as one vector.
+                below, above = table[k, size], table[k, size + uint64(1)]
+                table[k, size] = below + weight * lower[i]
+                table[k, size + uint64(1)] = above + weight * upper[i]
+    return table
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -149,14 +152,15 @@ def _from_sizes(
     for r in range(len(fixed)):
         if intensity[r] == 0:
             continue
-        row = np.uint64(profile[r] if len(profile) else r)
+        row = uint64(profile[r] if len(profile) else r)
         which, part = (law[r], stream[r]) if len(stream) else (0, 0.0)
         for z in range(starts[which], starts[which + 1]):
             below, up = _split((fixed[r] + part * points[z]) / unit)
             own = own_fixed[r] + own_stream[r] * points[z] if len(own_fixed) else 0.0
             for size, share in ((below, 1 - up), (below + 1, up)):
-                if intensity[r] * probabilities[z] * share > 0:
-                    at = np.uint64(position[int(size) - first])
+                # A size that is not in the table has no weight in this stream.
+                if share > 0 and 0 <= size - first < len(position):
+                    at = uint64(position[int(size) - first])
                     released = intensity[r] * probabilities[z] * share * (size * unit + own)
                     for n in range(values.shape[1]):
                         total = 0.0

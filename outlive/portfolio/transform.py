@@ -9,6 +9,7 @@ within a few dozen frequencies, and the rest are dropped; but only where a bound
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import isqrt
 
 import numpy as np
 from numba import njit
@@ -21,6 +22,7 @@ from outlive.portfolio.lattice import TAIL, Lattice, log_gamma_mixture
 Complexes = NDArray[np.complex128]
 # An FFT's ψ has an error in proportion to the expected deaths, which matters only where φ ≈ 1.
 _LOWEST = 32
+_FEW = 100
 _ROUNDING = 2 * np.finfo(float).eps
 
 
@@ -57,15 +59,29 @@ def spectrum(lattice: Lattice, points: int) -> Spectrum:
         if lattice.intensities[k].any():
             psi = _psi_by_fft(lattice, k, length, frequencies) if kept is None else kept[k]
             log_phi += log_gamma_mixture(psi, lattice.variances[k])
-    return Spectrum(lattice, length, frequencies, log_phi, dropped, kept)
+    # Now that φ is known, more can be dropped than the bound allowed.
+    matters = log_phi.real > np.log(TAIL / np.sqrt(length))
+    dropped += np.sqrt(2 * np.exp(2 * log_phi.real[~matters]).sum())
+    kept = None if kept is None else [psi[matters] for psi in kept]
+    return Spectrum(lattice, length, frequencies[matters], log_phi[matters], dropped, kept)
 
 
 def invert(found: Spectrum, first: int, last: int) -> tuple[Floats, float]:
     """P(S = n) for n = first … last, and a bound on the probability left out or misplaced."""
-    phi = np.exp(found.log_phi)
-    coefficients = np.zeros(found.length // 2 + 1, complex)
-    coefficients[found.frequencies] = phi
-    probabilities = np.roll(fft.irfft(coefficients, found.length), -first)[: last - first + 1]
+    phi, points = np.exp(found.log_phi), last - first + 1
+    if len(phi) <= _FEW:
+        # The wave at first + a·width + b is the product of one in a and one in b, so the whole sum
+        # over a few frequencies is one matrix product, and quicker than an FFT.
+        width, kept = isqrt(points) + 1, found.frequencies
+        steps = np.arange(width)
+        coarse = _waves(first + width * steps, kept, found.length)
+        coarse *= phi * inverse_weights(kept, found.length)
+        fine = _waves(-steps, kept, found.length)
+        probabilities = (coarse.view(float) @ fine.view(float).T).ravel()[:points]
+    else:
+        coefficients = np.zeros(found.length // 2 + 1, complex)
+        coefficients[found.frequencies] = phi
+        probabilities = np.roll(fft.irfft(coefficients, found.length), -first)[:points]
     noise = _ROUNDING * 2 * (np.abs(phi) * (1 + np.abs(found.log_phi))).sum() / found.length
     # Mass outside the window is both missing there and wrapped round into it.
     return probabilities, 4 * TAIL + found.dropped + denoise(probabilities, noise)
@@ -75,14 +91,11 @@ def quantiles(lattice: Lattice, levels: Sequence[float]) -> list[int]:
     """Lower quantiles of S, by bisection on the summed spectrum, with no need to invert it."""
     first, last = lattice.window()
     found = spectrum(lattice, last - first + 1)
-    matters = (found.frequencies > 0) & (found.log_phi.real > np.log(TAIL))
-    kept, length = found.frequencies[matters], found.length
+    kept, length = found.frequencies[1:], found.length
     # The probabilities from `first` on are waves, and each wave sums as a geometric series.
     omega = 2j * np.pi * kept / length
     terms = (
-        inverse_weights(kept, length)
-        * np.exp(found.log_phi[matters] + omega * first)
-        / np.expm1(omega)
+        inverse_weights(kept, length) * np.exp(found.log_phi[1:] + omega * first) / np.expm1(omega)
     )
 
     def cdf(n: int) -> float:
@@ -113,8 +126,7 @@ def shifted_expectations(found: Spectrum, first: int, functions: Floats, sizes: 
     products *= np.exp(found.log_phi).conj()
     few = len(kept) * len(sizes) <= 4 * length
     if few:
-        counted = inverse_weights(kept, length)
-        waves = counted[:, None] * np.exp(2j * np.pi / length * (np.outer(kept, sizes) % length))
+        waves = (_waves(sizes, kept, length) * inverse_weights(kept, length)).T
     result = np.empty((len(found.lattice.variances), len(functions), len(sizes)))
     for k, variance in enumerate(found.lattice.variances):
         if k and not (variance and found.lattice.intensities[k].any()):
@@ -129,6 +141,10 @@ def shifted_expectations(found: Spectrum, first: int, functions: Floats, sizes: 
             coefficients[kept] = row
             result[k, n] = fft.irfft(coefficients, length)[sizes % length]
     return result
+
+
+def _waves(points: Ints, frequencies: Ints, length: int) -> Complexes:
+    return np.exp(2j * np.pi / length * (np.outer(points, frequencies) % length))
 
 
 def inverse_weights(frequencies: Ints, length: int) -> Floats:
