@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
 from outlive.errors import InputError
 from warehouse.registry import TABLES
-from warehouse.schema import Table
 
 FORMAT_VERSION = 1
 # Holds every release of every table. Schema `main` has views of the latest.
@@ -29,7 +29,11 @@ def connect(
     """Open one of Outlive's files, creating it if need be. Messages call it `shown`."""
     name = shown or path
     try:
-        connection = duckdb.connect(path, read_only=read_only)
+        # A new file takes the storage format that any SQL client since DuckDB 1.0 can open.
+        storage: dict[str, Any] = (
+            {} if path.exists() else {"storage_compatibility_version": "v1.0.0"}
+        )
+        connection = duckdb.connect(path, read_only=read_only, config=storage)
     except duckdb.Error as error:
         remedy = (
             "Close the program that has it open; `duckdb -readonly` lets others read it too."
@@ -53,15 +57,6 @@ def connect(
         yield connection
 
 
-def comment(connection: Connection, kind: str, name: str, table: Table) -> None:
-    """Put the registry's descriptions on a table or a view."""
-    statements = [f"COMMENT ON {kind} {name} IS {quoted(table.meaning)}"] + [
-        f'COMMENT ON COLUMN {name}."{column.name}" IS {quoted(column.comment)}'
-        for column in table.stored_columns
-    ]
-    connection.execute(";".join(statements))
-
-
 def _create(connection: Connection) -> None:
     connection.execute(
         f"""
@@ -80,5 +75,4 @@ def _create(connection: Connection) -> None:
             for column in table.stored_columns
         )
         connection.execute(f"CREATE TABLE {HISTORY}.{table.name} ({columns})")
-        comment(connection, "TABLE", f"{HISTORY}.{table.name}", table)
     connection.execute("COMMIT")

@@ -4,8 +4,9 @@ import os
 import shutil
 from pathlib import Path
 
-from warehouse.database import HISTORY, Connection, comment, connect, quoted
+from warehouse.database import HISTORY, Connection, connect, quoted
 from warehouse.registry import TABLES
+from warehouse.schema import Table
 from warehouse.tables.records import RELEASES
 
 
@@ -48,7 +49,17 @@ def _create_views(connection: Connection, latest: str) -> None:
             else f"WHERE release = {quoted(latest)}"
         )
         connection.execute(f"CREATE OR REPLACE VIEW main.{name} AS FROM {HISTORY}.{name} {rows}")
-        comment(connection, "VIEW", f"main.{name}", table)
+        _comment(connection, "VIEW", f"main.{name}", table)
+        _comment(connection, "TABLE", f"{HISTORY}.{name}", table)
+
+
+def _comment(connection: Connection, kind: str, name: str, table: Table) -> None:
+    """Put the registry's descriptions on a table or a view."""
+    statements = [f"COMMENT ON {kind} {name} IS {quoted(table.meaning)}"] + [
+        f'COMMENT ON COLUMN {name}."{column.name}" IS {quoted(column.comment)}'
+        for column in table.stored_columns
+    ]
+    connection.execute(";".join(statements))
 
 
 def _log(database: Path) -> Path:

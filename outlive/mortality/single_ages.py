@@ -15,7 +15,7 @@ from outlive.names import SEXES
 from outlive.settings.model import LifeTableSettings
 
 # From no reduction to speak of, up to the bound of remark 12.15(c).
-ETA_GRID = np.geomspace(1e-5, 1, 150)
+ETA_GRID = np.geomspace(1e-5, 1, 100)
 
 
 @dataclass(frozen=True)
