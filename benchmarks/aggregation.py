@@ -52,7 +52,7 @@ def report(times: dict[str, float], results: dict[str, Any], *peers: str) -> Non
         if name in peers:
             ours = results["outlive"].cdf(np.arange(len(results[name])))
             gap = np.abs(np.cumsum(results[name]) - ours).max()
-            line += f"{seconds / times['outlive']:7.1f} × outlive; distribution functions within {gap:.0e}"
+            line += f"{seconds / times['outlive']:7.1f} × outlive; cdf within {gap:.0e}"
         print(line)
 
 
@@ -136,9 +136,8 @@ def main() -> None:
     one_factor()
     small = ten_factors(10**6)
     code = "from benchmarks.aggregation import *; with_contributions(book(10**6, 10))"
-    print(
-        f"  whole process, with contributions: {process_cost([sys.executable, '-c', code])[1]:.2f} GB"
-    )
+    _, gigabytes = process_cost([sys.executable, "-c", code])
+    print(f"  whole process, with contributions: {gigabytes:.2f} GB")
     large = ten_factors(10**7)
     print("  " + "; ".join(f"{name} {large[name] / small[name]:.1f} × a million" for name in large))
     recursion()

@@ -24,10 +24,11 @@ def race(
 
 def process_cost(command: Sequence[str]) -> tuple[float, float]:
     """Seconds, and peak gigabytes of the process and its children together. Linux only."""
-    start, peaks = time.perf_counter(), {}
+    start = time.perf_counter()
+    peaks: dict[int, int] = {}
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
-            peaks |= _peaks(process.pid)
+            peaks |= {pid: peak for pid, peak in _peaks(process.pid).items() if peak}
             time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"{command} failed")
@@ -37,7 +38,7 @@ def process_cost(command: Sequence[str]) -> tuple[float, float]:
 def _peaks(pid: int) -> dict[int, int]:
     try:
         status = Path(f"/proc/{pid}/status").read_text().splitlines()
-        peaks = {pid: int(line.split()[1]) * 1024 for line in status if line.startswith("VmHWM")}
+        peaks = {pid: sum(int(x.split()[1]) * 1024 for x in status if x.startswith("VmHWM"))}
         for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
             peaks |= _peaks(int(child))
     except (FileNotFoundError, ProcessLookupError):  # it has just ended

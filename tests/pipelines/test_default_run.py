@@ -48,11 +48,13 @@ def test_the_summary_is_on_standard_output_and_progress_is_not(default):
 
 def test_a_policy_takes_q_from_its_single_age(default):
     q = default.column(
-        "select q from life_table where (sex, age) in (('male', 65), ('female', 72), ('male', 97)) order by age"
+        "select q from life_table where (sex, age) in (('male', 65), ('female', 72), "
+        "('male', 97)) order by age"
     )
     released = 400 * 12_000 * q[0] + 250 * 30_500 * 0.9 * q[1] + 30 * 8_000 * q[2]
     means = default.column(
-        "select value from risk_measures where scenario = 'base' and measure = 'mean' order by variable"
+        "select value from risk_measures where scenario = 'base' and measure = 'mean' "
+        "order by variable"
     )
     assert means == pytest.approx([12_665_000 - released, released])
     assert q[2] > 0.25
@@ -60,13 +62,15 @@ def test_a_policy_takes_q_from_its_single_age(default):
 
 def test_stored_measures_follow_from_the_stored_distribution(default):
     var, es = default.frame(
-        """with d as (select *, sum(probability) over (order by loss) as p from loss_distribution
-                      where scenario = 'base'),
+        """with d as (select *, sum(probability) over (order by loss) as p
+                      from loss_distribution where scenario = 'base'),
                 v as (select min(loss) as var from d where p >= 0.995)
-           select var, var + sum(greatest(loss - var, 0) * probability) / 0.005 from d, v group by var"""
+           select var, var + sum(greatest(loss - var, 0) * probability) / 0.005
+           from d, v group by var"""
     ).row(0)
     stored = default.column(
-        "select value from risk_measures where (scenario, variable, level) = ('base', 'loss', 0.995) "
+        "select value from risk_measures where (scenario, variable, level) = ('base', "
+        "'loss', 0.995) "
         "and measure in ('var', 'es') order by value"
     )
     assert stored == pytest.approx([var, es], rel=1e-12)
@@ -76,10 +80,13 @@ def test_stored_measures_follow_from_the_stored_distribution(default):
 def test_contributions_sum_to_their_measure(run, request):
     gaps = request.getfixturevalue(run).frame(
         """with parts as (
-               select scenario, measure, level, dimension, sum(value) as total from contributions group by all
+               select scenario, measure, level, dimension, sum(value) as total
+               from contributions group by all
                union all
-               select scenario, measure, level, 'policy', sum(value) from policy_contributions group by all)
-           select dimension, p.measure, abs(total / value - 1) as gap from parts p left join risk_measures r
+               select scenario, measure, level, 'policy', sum(value)
+               from policy_contributions group by all)
+           select dimension, p.measure, abs(total / value - 1) as gap
+           from parts p left join risk_measures r
            on (p.scenario, p.measure, 'loss') = (r.scenario, r.measure, variable)
            and p.level is not distinct from r.level"""
     )
@@ -99,12 +106,14 @@ def test_contributions_sum_to_their_measure(run, request):
 def test_shipped_scenarios_move_the_mean_as_they_say(default):
     mean = dict(
         default.frame(
-            "select scenario, value from risk_measures where (variable, measure) = ('released', 'mean')"
+            "select scenario, value from risk_measures where (variable, measure) = "
+            "('released', 'mean')"
         ).rows()
     )
     cause = dict(
         default.frame(
-            "select member, -value from contributions where (scenario, measure, dimension) = ('base', 'mean', 'cause')"
+            "select member, -value from contributions where (scenario, measure, dimension) = "
+            "('base', 'mean', 'cause')"
         ).rows()
     )
     base = mean.pop("base")

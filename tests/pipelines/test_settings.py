@@ -8,7 +8,8 @@ from pipelines.settings import load_settings
 def test_layers_and_relative_paths(tmp_path):
     (tmp_path / "book.csv").touch()
     config = tmp_path / "outlive.toml"
-    text = "portfolio = 'book.csv'\n[model]\nfirst_year = 1990\nmin_age = 60\n[icd.factors]\nmental = 0.8\n"
+    text = "portfolio = 'book.csv'\n[model]\nfirst_year = 1990\nmin_age = 60\n"
+    text += "[icd.factors]\nmental = 0.8\n"
     config.write_text(text, encoding="utf-8-sig")
     settings = load_settings(config, ["model.min_age=65", "model.last_year=auto"], preset="thesis")
     assert (settings.model.first_year, settings.model.last_year, settings.model.min_age) == (
