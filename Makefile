@@ -24,8 +24,7 @@ benchmark: $(INSTALLED)
 # The Dagster UI, on the instance that `make run` writes to.
 dev: export OUTLIVE_HOME ?= $(CURDIR)/outlive-home
 dev: $(INSTALLED)
-	mkdir -p "$(OUTLIVE_HOME)/dagster"
-	cp -n dagster.yaml "$(OUTLIVE_HOME)/dagster/" || true
+	$(BIN)/python -c "from resources.home import Home; Home.find().create()"
 	DAGSTER_HOME="$$(cd "$(OUTLIVE_HOME)/dagster" && pwd)" $(BIN)/dagster dev -w workspace.yaml $(ARGS)
 
 $(INSTALLED): pyproject.toml constraints.txt

@@ -7,18 +7,14 @@ from outlive.mortality import tidy
 from warehouse.tables import data
 
 
-@stage(data.CHECKED_DEATHS, data.POPULATION, group="validate")
-def banded_experience(
-    raw_cause_deaths: pl.DataFrame, raw_population: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+@stage(data.CHECKED_DEATHS, data.POPULATION, data.SINGLE_AGE_EXPERIENCE, group="validate")
+def experience(
+    raw_cause_deaths: pl.DataFrame,
+    raw_population: pl.DataFrame,
+    raw_single_age_deaths: pl.DataFrame,
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     return (
         tidy.deaths_by_cause(raw_cause_deaths, raw_population),
         tidy.sum_into_bands(raw_population, "population", raw_cause_deaths),
+        tidy.single_age_experience(raw_single_age_deaths, raw_population),
     )
-
-
-@stage(data.SINGLE_AGE_EXPERIENCE, group="validate")
-def single_age_experience(
-    raw_single_age_deaths: pl.DataFrame, raw_population: pl.DataFrame
-) -> pl.DataFrame:
-    return tidy.single_age_experience(raw_single_age_deaths, raw_population)

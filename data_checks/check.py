@@ -39,7 +39,7 @@ class Check:
         if not offences.count:
             return self.assertion
         found = listing(offences.lines, offences.count)
-        return f"{self.assertion} That does not hold here:\n{found}\n{self.remedy}"
+        return f"Expected: {self.assertion}\nFound:\n{found}\n{self.remedy}"
 
 
 def check(

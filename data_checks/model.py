@@ -6,6 +6,7 @@ import polars as pl
 from data_checks.check import Offences, check
 from data_checks.suites import describe
 from outlive.mortality.factors import drifted_factors
+from outlive.settings.model import Settings
 from warehouse.tables import loss, mortality
 
 _RELATIVE_ERROR = 1e-6
@@ -31,7 +32,7 @@ def trends_are_estimable(parameters: pl.DataFrame) -> Offences:
     blocking=False,
 )
 def factors_stay_near_one(factor_realisations: pl.DataFrame, model_fit: pl.DataFrame) -> Offences:
-    """Over the last five years fitted, each cause's factor averages between 0.75 and 1.33."""
+    """Over the last five years fitted, each cause's factor averages between 0.83 and 1.2."""
     in_use = model_fit.filter("in_use")["method"].item()
     offences = Offences()
     for method in dict.fromkeys(["mle", in_use]):
@@ -39,6 +40,26 @@ def factors_stay_near_one(factor_realisations: pl.DataFrame, model_fit: pl.DataF
         drifted = drifted_factors(factor_realisations.filter(method=method))
         offences += describe(drifted, f"it averages {{factor:.2f}} by {method}, {status}")
     return offences
+
+
+@check(
+    loss.VALUATION_BASIS,
+    "A trend is a poor guide so far from its data. Use later deaths, or fit more years.",
+    blocking=False,
+)
+def life_table_is_near_its_data(
+    settings: Settings, valuation_basis: pl.DataFrame, life_table_parameters: pl.DataFrame
+) -> Offences:
+    """The life table is used no further from the years fitted than a third of their number."""
+    first, last = life_table_parameters.select("first_year", "last_year").row(0)
+    valued = valuation_basis["valuation_year"][0]
+    used = {settings.life_table.year or valued}
+    if settings.valuation.rates == "life_table":
+        used.add(valued)
+    far = [year for year in sorted(used) if max(first - year, year - last) > (last - first + 1) / 3]
+    return Offences(
+        [f"it is fitted to {first}–{last}, and used for {year}" for year in far], len(far)
+    )
 
 
 @check(loss.LOSS_DISTRIBUTION, _BUG)
@@ -92,20 +113,21 @@ def contributions_sum_to_total(
 
 @check(
     loss.CONTRIBUTIONS,
-    "Its rows are left out. A higher risk.capital_level may have a match.",
+    "This happens in very small books. Its rows are left out; no other result is affected.",
     blocking=False,
 )
 def fischer_allocation_exists(contributions: pl.DataFrame) -> Offences:
-    """Some one-sided moment equals VaR, so that Fischer's allocation can be calibrated to it."""
+    """Fischer's allocation can be calibrated to VaR, and computed accurately."""
     found = contributions.group_by("scenario", maintain_order=True).agg(
         exists=(pl.col("measure") == "fischer").any()
     )
-    return describe(found.filter(~pl.col("exists")), "{scenario}: none does")
+    return describe(found.filter(~pl.col("exists")), "{scenario}: it cannot")
 
 
 CHECKS = (
     trends_are_estimable,
     factors_stay_near_one,
+    life_table_is_near_its_data,
     moments_match_closed_forms,
     rounding_is_slight,
     contributions_sum_to_total,

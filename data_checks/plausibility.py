@@ -11,6 +11,7 @@ from warehouse.tables import data
 
 # A change must be this many Poisson standard deviations, as well as large, to count as a jump.
 _BEYOND_CHANCE = 5
+_HMD_REMEDY = "The life table rests on these figures. Check the HMD file against a fresh download."
 _CELL = ["sex", "age_from"]
 
 
@@ -74,6 +75,34 @@ def rates_move_smoothly(
     return _jumps(fitted, population, 2) + _jumps(totals, population, 1.2)
 
 
+@check(data.SINGLE_AGE_EXPERIENCE, _HMD_REMEDY, blocking=False)
+def single_ages_move_smoothly(single_age_experience: pl.DataFrame) -> Offences:
+    """In the deaths by single age, no ten-year group's rate moves by 20% in a year, beyond what
+    chance explains."""
+    # Past 90 the early population estimates are too rough to judge by.
+    decade = (pl.col("age") // 10 * 10).clip(upper_bound=80).alias("age_from")
+    groups = single_age_experience.group_by("year", "sex", decade, maintain_order=True).agg(
+        pl.col("population").sum(), deaths_adjusted=pl.col("deaths").sum(), cause=pl.lit("all")
+    )
+    return _jumps(groups.drop("population"), groups.select("year", *_CELL, "population"), 1.2)
+
+
+@check(data.SINGLE_AGE_EXPERIENCE, _HMD_REMEDY, blocking=False)
+def sources_of_deaths_agree(
+    single_age_experience: pl.DataFrame, checked_deaths: pl.DataFrame
+) -> Offences:
+    """Each year's deaths by single age are within 5% of those in the GRIM books."""
+    by_age, by_cause = (
+        each.group_by("year", "sex", maintain_order=True).agg(pl.col("deaths").sum())
+        for each in (single_age_experience, checked_deaths)
+    )
+    both = by_age.join(by_cause, on=["year", "sex"], suffix="_by_cause", maintain_order="left")
+    return validate(
+        both.with_columns(ratio=pl.col("deaths") / pl.col("deaths_by_cause")),
+        between("ratio", 0.95, 1.05, "{deaths:,.0f} deaths, against {deaths_by_cause:,.0f}"),
+    )
+
+
 def _jumps(deaths: pl.DataFrame, population: pl.DataFrame, most: float) -> Offences:
     observed, expected = pl.col("deaths_adjusted"), pl.col("expected")
     last_rate = (observed / pl.col("population")).shift().over(*_CELL, "cause", order_by="year")
@@ -92,4 +121,6 @@ CHECKS = (
     ages_sum_to_published_total,
     population_moves_smoothly,
     rates_move_smoothly,
+    single_ages_move_smoothly,
+    sources_of_deaths_agree,
 )

@@ -30,16 +30,19 @@ def refresh(settings: Settings, release: str, home: Home, report: Callable[[str]
     config = settings.model_dump(mode="json")
     with instance:
         instance.add_event_listener(run_id, _progress(job, report))
-        result = job.execute_in_process(
-            run_config={
-                "ops": {"settings": {"config": {"values": config}}},
-                "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
-            },
-            instance=instance,
-            partition_key=release,
-            run_id=run_id,
-            raise_on_error=False,
-        )
+        try:
+            result = job.execute_in_process(
+                run_config={
+                    "ops": {"settings": {"config": {"values": config}}},
+                    "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
+                },
+                instance=instance,
+                partition_key=release,
+                run_id=run_id,
+                raise_on_error=False,
+            )
+        except dg.DagsterExecutionInterruptedError:
+            raise KeyboardInterrupt from None
     if not result.success:
         raise _failure(result)
 
@@ -69,22 +72,24 @@ def _progress(
     return listen
 
 
-def _failure(result: dg.ExecuteInProcessResult) -> Exception:
+def _failure(result: dg.ExecuteInProcessResult) -> BaseException:
     failed_checks = [
         evaluation
         for evaluation in result.get_asset_check_evaluations()
         if not evaluation.passed and evaluation.severity == dg.AssetCheckSeverity.ERROR
     ]
     messages = [
-        f"Check {each.check_name} failed on {each.asset_key.to_user_string()}. {each.description}"
+        f"Check {each.check_name} failed on {each.asset_key.to_user_string()}.\n{each.description}"
         for each in failed_checks
     ]
     for event in result.get_step_failure_events():
         data = event.step_failure_data
         if data.user_failure_data and REFUSED in data.user_failure_data.metadata:
             messages.append(str(data.user_failure_data.description))
+        elif data.error and "Interrupt" in str(data.error.cls_name):
+            return KeyboardInterrupt()
         elif data.error and data.error.cls_name != "DagsterAssetCheckFailedError":
             return StepCrashed(f"Step {event.step_key} failed unexpectedly:\n{data.error}")
     if not messages:
-        return StepCrashed("The run was interrupted.")
+        return KeyboardInterrupt()  # between two steps
     return InputError("\n\n".join(dict.fromkeys(messages)))

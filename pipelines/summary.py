@@ -33,12 +33,13 @@ def _summary(connection: Connection, home: Home, release: str) -> str:
     stressed = rows("risk_measures", variable="loss", measure="var", level=level)
     simulated = rows("simulated_risk_measures", measure="var", level=level)
     at_65 = rows("life_table", age=65)
+    lives = "1 life" if book["lives"] == 1 else f"{book['lives']:,} lives"
     example = settings["portfolio"] == "null"
     lines = [
         f"Release {release}",
         f"  Data          {about['data']}"
         + (": NOT REAL DATA. Give --data for real figures." if about["simulated"] else ""),
-        f"  Book          {about['portfolio']}, {book['lives']:,} lives"
+        f"  Book          {about['portfolio']}, {lives}"
         + (", made up. Give --portfolio for your own." if example else ""),
         f"  Cause model   {fit['first_year']}–{fit['last_year']}, from age "
         f"{settings['model.min_age']}, by {fit['method']}",
@@ -86,10 +87,10 @@ def _figure(label: str, value: float) -> str:
 
 
 def _warning(check: dict[str, Any]) -> list[str]:
-    assertion, *found, remedy = check["message"].split("\n")
+    assertion, _, *found, remedy = check["message"].split("\n")
     if check["failures"] > _MOST_WARNING_ROWS:
         rest = check["failures"] - _MOST_WARNING_ROWS
         found = [*found[:_MOST_WARNING_ROWS], f"  … and {rest:,} more; see the view checks"]
     wrap = textwrap.TextWrapper(100, initial_indent="  ", subsequent_indent="  ").wrap
     title = f"Warning: {check['check_name']}"
-    return [title, *wrap(assertion), *(f"  {line}" for line in found), *wrap(remedy)]
+    return [title, *wrap(assertion), "  Found:", *(f"  {line}" for line in found), *wrap(remedy)]

@@ -7,7 +7,14 @@ from pathlib import Path
 from outlive.errors import SettingsError
 
 HOME_VARIABLE = "OUTLIVE_HOME"
-_INSTANCE_SETTINGS = "telemetry:\n  enabled: false\n"
+_INSTANCE_SETTINGS = """\
+telemetry:
+  enabled: false
+# Capturing output would start four more processes for each run, and delay its progress lines.
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+"""
 
 
 @dataclass(frozen=True)

@@ -31,14 +31,14 @@ def most_likely_factors(experience: Experience, model: CauseModel) -> Floats:
 
 
 def drifted_factors(realisations: pl.DataFrame) -> pl.DataFrame:
-    """The causes whose factor, over the last five years, averages outside 3/4 to 4/3.
+    """The causes whose factor, over the last five years, averages outside 5/6 to 6/5.
 
     Nothing in the likelihood ties a factor to 1 except σ. So its maximum can have a large σ and a
     factor that carries the cause's level or trend, which any projection then loses.
     """
     recent = realisations.filter(pl.col("year") > pl.col("year").max() - 5)
     means = recent.group_by("cause", maintain_order=True).agg(pl.col("factor").mean())
-    return means.filter(~pl.col("factor").is_between(3 / 4, 4 / 3))
+    return means.filter(~pl.col("factor").is_between(5 / 6, 6 / 5))
 
 
 def factor_mode(observed: Floats, expected: Floats, sigma: Floats) -> Floats:

@@ -87,5 +87,5 @@ def _first_bad_row(array: Floats, start: int, stop: int) -> int:
             total += array[i, k]
             size += abs(array[i, k])
         if not (abs(total - 1) <= 1e-6 and size == total):
-            return int64(i)
+            return int(int64(i))
     return len(array)

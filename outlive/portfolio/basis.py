@@ -54,6 +54,11 @@ def rate_policies(portfolio: pl.DataFrame, basis: pl.DataFrame) -> pl.DataFrame:
     # The table's q is for an exact age, so the nearest birthday at 1 January is the unbiased one.
     born = pl.col("date_of_birth")
     nearest_age = year - born.dt.year() - (born.dt.month() > 6).cast(pl.Int64)
+    _refuse(
+        portfolio.filter((pl.col("age") - nearest_age).abs() > 1),
+        f"whose age is not what date_of_birth gives on 1 January {year}",
+        "Correct them, leave out one of the two columns, or set valuation.year.",
+    )
     policies = portfolio.with_columns(pl.col("age").fill_null(nearest_age)).join(
         basis, on=["sex", "age"], how="left", maintain_order="left"
     )

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +20,13 @@ from outlive.portfolio.factors import Factors
 from outlive.portfolio.lattice import TAIL, lattices, log_gamma_mixture
 from outlive.portfolio.rounding import split
 from outlive.portfolio.transform import denoise
-from outlive.portfolio.units import MOST_POINTS, first_round_number, round_book
+from outlive.portfolio.units import (
+    MOST_ADDED,
+    MOST_POINTS,
+    first_round_number,
+    is_slight,
+    round_book,
+)
 from outlive.risk.distribution import Distribution
 
 
@@ -95,30 +103,54 @@ def aggregate_joint(
     return JointDistribution(values, probabilities, tuple(steps), error)
 
 
+class _Axis(NamedTuple):
+    unit: float
+    first: int
+    last: int
+    is_slight: bool  # its rounding
+
+
+def _axis(book: Book, unit: float | None) -> _Axis:
+    events = events_of(book)
+    rounded = round_book(events, book.factors, unit, recursive=False)
+    ends = [end for lattice in lattices(rounded, book.factors) for end in lattice.window()]
+    return _Axis(rounded.unit, min(ends), max(ends), is_slight(events, rounded, book.factors))
+
+
 def _choose_units(
     books: list[Book], units: Sequence[float] | None
 ) -> tuple[list[float], list[tuple[int, int]]]:
-    """Units, and the window in each dimension. Automatic ones coarsen until the grid is quick."""
+    """Units, and the window in each dimension."""
 
-    def window(book: Book, unit: float | None) -> tuple[float, tuple[int, int]]:
-        rounded = round_book(events_of(book), book.factors, unit, recursive=False)
-        ends = [end for lattice in lattices(rounded, book.factors) for end in lattice.window()]
-        return rounded.unit, (min(ends), max(ends))
+    def cells(axes: list[_Axis]) -> float:
+        return prod(float(axis.last - axis.first + 1) for axis in axes)
+
+    def coarsened(axes: list[_Axis], most: float, slightly: bool) -> list[_Axis]:
+        axes, movable = list(axes), set(range(len(axes)))
+        while movable and cells(axes) > most:
+            d = max(sorted(movable), key=lambda d: axes[d].last - axes[d].first)
+            coarser = _axis(books[d], first_round_number(axes[d].unit * 1.01, lambda _: True))
+            if (slightly and not coarser.is_slight) or axes[d].first == axes[d].last:
+                movable.remove(d)
+            else:
+                axes[d] = coarser
+        return axes
 
     given = (
         [None] * len(books) if units is None else numbers("units", units, (len(books),)).tolist()
     )
-    start = [window(book, unit) for book, unit in zip(books, given, strict=True)]
-    chosen, most = list(start), MOST_POINTS / (3 if units is None else 1)
-    while np.prod(lengths := [last - first + 1.0 for _, (first, last) in chosen]) > most:
-        longest = int(np.argmax(lengths))
-        unit = first_round_number(chosen[longest][0] * 1.01, lambda _: True)
-        if unit > 2 * np.abs(books[longest].full("on_survival")).max():
-            raise InputError("This book is too large for a joint distribution in these dimensions.")
-        chosen[longest] = window(books[longest], unit)
-    if units is not None and chosen != start:
-        raise InputError(
-            f"Units of {given} would exhaust memory. Use {[unit for unit, _ in chosen]}, or leave "
-            "them automatic."
+    axes = list(map(_axis, books, given))
+    if units is None:
+        axes = coarsened(axes, MOST_POINTS / 3, slightly=True)
+    if cells(axes) > MOST_POINTS:
+        remedy = coarsened(axes, MOST_POINTS, slightly=False)
+        cost = (
+            ""
+            if all(axis.is_slight for axis in remedy)
+            else f", though they add over {MOST_ADDED:.0%} to a variance"
         )
-    return [unit for unit, _ in chosen], [ends for _, ends in chosen]
+        raise InputError(
+            f"Units of {[axis.unit for axis in axes]} would exhaust memory. Use "
+            f"{[axis.unit for axis in remedy]}{cost}."
+        )
+    return [axis.unit for axis in axes], [(axis.first, axis.last) for axis in axes]

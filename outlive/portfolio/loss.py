@@ -16,7 +16,7 @@ from outlive.portfolio.events import events_of
 from outlive.portfolio.lattice import lattices
 from outlive.portfolio.rounding import weigh_events
 from outlive.portfolio.transform import shifted_expectations, spectrum
-from outlive.portfolio.units import round_book
+from outlive.portfolio.units import moments_and_rounding, round_book
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,7 @@ class BookLoss:
 
         The variance is None if ΣX and S are random and not independent.
         """
-        first, second = self._events.moments()
-        mean, variance = self.book.factors.moments(first, second)
-        as_rounded = self._rounded.deaths @ (self._rounded.sizes * self.unit) ** 2
-        added = self.book.factors.moments(first, as_rounded)[1] - variance
+        mean, variance, added = moments_and_rounding(self._events, self._rounded, self.book.factors)
         if self._random:
             variance += self._random.variance()
             added += self._random.variance(self.unit) - self._random.variance()
@@ -100,7 +97,7 @@ class BookLoss:
 
         values = self._death_weights(given_released)
         by_cause = -np.einsum(
-            "cj,jnc->nc", self._rounded.deaths * self._rounded.sizes * self.unit, values
+            "cj,jcn->nc", self._rounded.deaths * self._rounded.sizes * self.unit, values
         )
         by_event = weigh_events(self._events, self._rounded, values)
         for row, released in zip(by_policy, by_event, strict=True):
@@ -118,9 +115,9 @@ class BookLoss:
         return Contributions(*(part[0] if given.ndim == 1 else part for part in parts))
 
     def _death_weights(self, functions: Floats) -> Floats:
-        """E[N·w(S)]/E[N] for the deaths N of each size, function and cause, in that order."""
+        """E[N·w(S)]/E[N] for the deaths N of each size, cause and function, in that order."""
         factors, sizes = self.book.factors, self._rounded.sizes
-        values = np.zeros((len(sizes), len(functions), factors.causes))
+        values = np.zeros((len(sizes), factors.causes, len(functions)))
         for lattice, loadings, probability in zip(
             lattices(self._rounded, factors), factors.loadings, factors.probabilities, strict=True
         ):
@@ -133,5 +130,5 @@ class BookLoss:
                 # Room for one more death, lest it wrap round the window.
                 points = int(np.ptp(lattice.window())) + 1 + int(np.abs(sizes).max(initial=0))
                 by_factor = shifted_expectations(spectrum(lattice, points), first, within, sizes)
-                values += probability * np.einsum("ck,knj->jnc", loadings, by_factor)
+                values += probability * np.einsum("ck,knj->jcn", loadings, by_factor)
         return values

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 
 import numpy as np
 import polars as pl
@@ -69,9 +68,15 @@ def _tables(
     by_policy: bool,
 ) -> dict[str, pl.DataFrame]:
     rules = _rules(result.loss, risk)
-    shares = result.contributions(list(rules.values()))
-    if (fischer := ("fischer", risk.capital_level)) in rules:
-        _reconcile(shares, list(rules).index(fischer), result.loss.quantile(risk.capital_level))
+    try:
+        with_fischer = rules | {
+            ("fischer", risk.capital_level): allocation.fischer(result.loss, risk.capital_level)
+        }
+        shares = result.contributions(list(with_fischer.values()))
+        _reconcile(shares, -1, result.loss.quantile(risk.capital_level))
+        rules = with_fischer
+    except InputError:  # the check `fischer_allocation_exists` reports it
+        shares = result.contributions(list(rules.values()))
     frames = {
         "loss_distribution": _points(result.loss),
         "risk_measures": _risk_measures(result, rules, risk),
@@ -90,7 +95,7 @@ def _tables(
 
 def _reconcile(shares: Contributions, row: int, total: float) -> None:
     """Spread a rule's residue over its shares. Fischer's weights are so large in the far tail that
-    they magnify rounding to about 1e-8 of the total; `contributions` refuses more than 1e-6."""
+    they magnify rounding; `contributions` refuses a residue above 1e-6 of the total."""
     for parts, rest in ((shares.by_policy[row], 0), (shares.by_cause[row], shares.due[row])):
         if size := np.abs(parts).sum():
             parts += (total - rest - parts.sum()) * np.abs(parts) / size
@@ -101,7 +106,7 @@ def _simulated(rated: RatedBook, mortality: Mortality, settings: Settings) -> pl
     book = rated.book(mortality, "probability")
     paths, draws = settings.simulation.paths, draws_per_path(book)
     if paths is None:
-        paths = int(np.clip(round(_USUAL_DRAWS / draws, -3), 2_000, 100_000))
+        paths = int(np.clip(round(_USUAL_DRAWS / draws, -2), 500, 100_000))
         if paths * draws > _MOST_DRAWS:
             raise InputError(
                 "This book would take long to simulate. Set simulation.paths to the number that "
@@ -142,8 +147,6 @@ def _rules(loss: Distribution, risk: RiskSettings) -> dict[Measure, Floats]:
     for level in _levels(risk):
         rules["var", level] = allocation.value_at_risk(loss, level)
         rules["es", level] = allocation.expected_shortfall(loss, level)
-    with suppress(InputError):  # no power matches VaR; the check on `contributions` reports it
-        rules["fischer", capital] = allocation.fischer(loss, capital)
     return rules
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit, uint64
 
 from outlive.arrays import Floats, Ints
+from outlive.portfolio.arguments import frozen
 from outlive.portfolio.events import Events
 from outlive.portfolio.halves import in_halves
 
@@ -38,19 +39,23 @@ def round_events(events: Events, unit: float, low: float, high: float) -> Rounde
 
 
 def weigh_events(events: Events, rounded: Rounded, values: Floats) -> Floats:
-    """For each stream, Σ expected deaths × amount released × values[size, :, cause].
+    """For each stream, Σ expected deaths × amount released × values[size, cause, :].
 
-    `values` has shape (J, N, C + 1), and the result (N, R).
+    `values` has shape (J, C + 1, N), and the result (N, R).
     """
     if not len(rounded.sizes):
-        return np.zeros((values.shape[1], len(events.fixed)))
+        return np.zeros((values.shape[2], len(events.fixed)))
     first = int(rounded.sizes[0])
     position = np.zeros(rounded.sizes[-1] - first + 1, np.int32)
     position[rounded.sizes - first] = np.arange(len(rounded.sizes))
-    own = (events.own_fixed, events.own_stream)
-    return _from_sizes(
-        *_arrays(events), *own, rounded.unit, first, position, np.ascontiguousarray(values)
-    )
+    stride = 0
+    if len(events.profile) and len(events.weights) * len(values) <= max(len(events.fixed), 1000):
+        # Few profiles: sum over the causes once for each of them, and not for every stream.
+        by_profile = np.tensordot(events.weights, values, (1, 1))
+        stride, values = len(values), by_profile.reshape(-1, 1, values.shape[2])
+        events = events._replace(weights=frozen(np.ones((len(events.weights), 1))))
+    own, table = (events.own_fixed, events.own_stream), np.ascontiguousarray(values)
+    return _from_sizes(*_arrays(events), *own, rounded.unit, first, position, stride, table)
 
 
 def split(amounts: Floats, unit: float) -> tuple[Ints, Floats]:
@@ -146,13 +151,15 @@ def _from_sizes(
     unit: float,
     first: int,
     position: np.ndarray,
+    stride: int,
     values: Floats,
 ) -> Floats:
-    totals = np.zeros((values.shape[1], len(fixed)))
+    totals, sums = np.zeros((values.shape[2], len(fixed))), np.empty(values.shape[2])
     for r in range(len(fixed)):
         if intensity[r] == 0:
             continue
         row = uint64(profile[r] if len(profile) else r)
+        sums[:] = 0
         which, part = (law[r], stream[r]) if len(stream) else (0, 0.0)
         for z in range(starts[which], starts[which + 1]):
             below, up = _split((fixed[r] + part * points[z]) / unit)
@@ -160,11 +167,12 @@ def _from_sizes(
             for size, share in ((below, 1 - up), (below + 1, up)):
                 # A size that is not in the table has no weight in this stream.
                 if share > 0 and 0 <= size - first < len(position):
-                    at = uint64(position[int(size) - first])
+                    at = row * uint64(stride) + uint64(position[int(size) - first])
                     released = intensity[r] * probabilities[z] * share * (size * unit + own)
-                    for n in range(values.shape[1]):
-                        total = 0.0
-                        for k in range(weights.shape[1]):
-                            total += weights[row, k] * values[at, n, k]
-                        totals[n, r] += released * total
+                    for k in range(weights.shape[1]):
+                        weight = released * weights[row, k]
+                        for n in range(len(sums)):
+                            sums[n] += weight * values[at, k, n]
+        for n in range(len(sums)):
+            totals[n, r] = sums[n]
     return totals

@@ -2,6 +2,7 @@
 
 Given the factors, a life dies with probability min(1, intensity · Σ_c weight_c · Λ_c). That has
 the Poisson model's expected deaths, so the two differ only by the Poisson approximation.
+In a risk group that holds to first order in the factors.
 """
 
 import numpy as np

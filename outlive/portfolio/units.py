@@ -18,7 +18,9 @@ MOST_POINTS, MOST_CELLS = 12e6, 50e6
 # Multiplications of the recursion: about a second, and about ten minutes.
 EASY_WORK, MOST_WORK = 2e9, 1e12
 # An automatic unit aims at the first, and goes up to the second to keep rounding slight.
-_USUAL_POINTS, _MANY_POINTS = 250e3, 2e6
+_USUAL_POINTS, _MANY_POINTS = 250e3, 1e6
+# The most that an automatic unit may add to the variance, as a share of it.
+MOST_ADDED = 0.01
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,13 @@ def round_book(
             width, high - low, len(rounded.sizes) * step, factors.causes, recursive
         )
 
-    if low == high:
+    if low == high and not spread:
         return measured(unit or 1.0)[0]
     if unit is not None and (high - low) / unit * factors.causes <= MOST_CELLS:
         rounded, extent = measured(float(unit))
         if extent.fits(unit):
             return rounded
-    _, extent = measured((high - low) / 4096)
+    _, extent = measured((high - low or spread) / 4096)
     if unit is not None:
         remedy = first_round_number(unit * 1.01, lambda u: extent.fits(u * 0.9))
         raise InputError(
@@ -82,21 +84,53 @@ def round_book(
             "automatic."
         )
 
-    exact = common_divisor(np.concatenate([lows, highs]) if len(events.stream) else lows)
-    if exact and len(events.laws.points) == 1 and extent.fits(exact, _MANY_POINTS / 2, EASY_WORK):
+    return _round_automatically(events, factors, extent, grain)
+
+
+def _round_automatically(events: Events, factors: Factors, extent: Extent, grain: float) -> Rounded:
+    lows, highs = events.amounts()
+    low, high = float(lows.min(initial=0)), float(highs.max(initial=0))
+    exact = common_divisor(lows) if len(events.laws.points) == 1 else None
+    if exact and extent.fits(exact, _MANY_POINTS, EASY_WORK):
         return round_events(events, exact, low, high)
+
     # A geometric mean over the deaths, so that one huge policy does not coarsen the others.
-    sizes = np.maximum(-lows, highs)
-    typical = np.exp(np.average(np.log(sizes[sizes > 0]), weights=events.intensity[sizes > 0]))
+    sizes, typical = np.maximum(-lows, highs), grain
+    if (counts := sizes > 0).any():
+        typical = min(
+            grain, np.exp(np.average(np.log(sizes[counts]), weights=events.intensity[counts]))
+        )
 
-    typical = min(typical, grain)
-
-    def suits(u: float) -> bool:
+    def is_quick(u: float) -> bool:
         # The next round number could be too coarse for the typical amount: spend more instead.
-        points = _MANY_POINTS if u * 2 > typical / 20 else _USUAL_POINTS
-        return extent.fits(u, points, EASY_WORK)
+        return extent.fits(u, _MANY_POINTS if u * 2 > typical / 10 else _USUAL_POINTS, EASY_WORK)
 
-    return round_events(events, first_round_number(typical / 200, suits), low, high)
+    quick = first_round_number(typical / 200, is_quick)
+    finest = first_round_number(typical / 20, extent.fits)
+    for unit in filter(None, (quick, exact, finest)):
+        if extent.fits(unit):
+            rounded = round_events(events, unit, low, high)
+            if is_slight(events, rounded, factors):
+                return rounded
+    raise InputError(
+        f"The finest loss unit that this book allows, {finest:g}, adds over {MOST_ADDED:.0%} to "
+        "its variance. Name that unit to accept this; the transform may allow a finer one."
+    )
+
+
+def moments_and_rounding(
+    events: Events, rounded: Rounded, factors: Factors
+) -> tuple[float, float, float]:
+    """The mean and variance of S with no rounding, and the variance that rounding adds."""
+    first, second = events.moments()
+    mean, variance = factors.moments(first, second)
+    as_rounded = rounded.deaths @ (rounded.sizes * rounded.unit) ** 2
+    return mean, variance, max(factors.moments(first, as_rounded)[1] - variance, 0)
+
+
+def is_slight(events: Events, rounded: Rounded, factors: Factors) -> bool:
+    _, variance, added = moments_and_rounding(events, rounded, factors)
+    return added <= MOST_ADDED * variance
 
 
 def common_divisor(amounts: Floats) -> float | None:

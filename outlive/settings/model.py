@@ -114,7 +114,7 @@ class RiskSettings(Section):
 
 class SimulationSettings(Section):
     paths: Annotated[Annotated[int, Field(ge=0, le=10**7), Number] | None, Auto] = None
-    """Paths of the simulation in which nobody dies twice; 0 skips it. Auto: 2,000 to 100,000."""
+    """Paths of the simulation in which nobody dies twice; 0 skips it. Auto: 500 to 100,000."""
 
 
 class ScenarioSettings(Section):
@@ -200,7 +200,7 @@ class Settings(Section):
     """Portfolio file. Without one, the run values the example book."""
     example_book: Literal["annuitants", "thesis"] = "annuitants"
     """Book valued without a portfolio file: 5,000 simulated annuitants, or that of section 15.2."""
-    seed: Annotated[int, Field(ge=0), Number] = 1
+    seed: Annotated[int, Field(ge=0), Number] = 4
     """Seed of the simulated sample, the example book and the simulation."""
     exposure: Literal["initial", "central"] = "initial"
     """Probabilities of death are per mid-year population plus half the deaths, or without them."""
@@ -222,7 +222,8 @@ class Settings(Section):
             _require_factors(scenario.factors, self.dependence.factor_names[1:])
             if not (scenario.change or scenario.add or scenario.factors or scenario.infer_factor):
                 raise ValueError(
-                    f"scenarios.{name} changes nothing: give it change, add or factors"
+                    f"scenarios.{name} changes nothing. Give it change, add or factors, or name "
+                    f"one of {', '.join(other for other in self.scenarios if other != name)}"
                 )
         return self
 

@@ -22,6 +22,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "exposure": "central",
         "model.first_year": 1987,
         "model.last_year": 2011,
+        "model.estimate": "mle",
         "life_table.first_year": 1971,
         "life_table.last_year": 2013,
         "life_table.year": 2013,

@@ -2,10 +2,8 @@
 
 import re
 
-import polars as pl
-
 from outlive.errors import InputError
-from outlive.sources.cells import Problems, parse_ages
+from outlive.sources.cells import Problems, figures, parse_ages
 from outlive.sources.file import Reading
 from outlive.sources.workbook import Sheet, Workbook
 
@@ -13,14 +11,6 @@ KIND = "population"
 PUBLISHER = "Australian Bureau of Statistics"
 _TITLE = r"(?:.*\s)?TABLE \d+\. Estimated Resident Population By Single Year Of Age, (.+)"
 _SERIES = r"Estimated Resident Population\s*;\s*(Male|Female)\s*;\s*(.+?)\s*;"
-_SCHEMA = {
-    "place": pl.String,
-    "year": pl.Int64,
-    "sex": pl.String,
-    "age_from": pl.Int64,
-    "age_to": pl.Int64,
-    "population": pl.Float64,
-}
 
 
 def read_abs_population(book: Workbook) -> Reading | None:
@@ -41,7 +31,7 @@ def read_abs_population(book: Workbook) -> Reading | None:
     if not rows:
         problems.add("Data1", "there is no male or female series")
     problems.refuse_any()
-    frame = pl.DataFrame(rows, schema=_SCHEMA, orient="row").with_columns(file=pl.lit(book.name))
+    frame = figures(book.name, rows, "population")
     return Reading(KIND, PUBLISHER, title, frame)
 
 

@@ -56,7 +56,7 @@ def catalogue(files: Iterable[SourceFile], folder: str) -> list[dict[str, Any]]:
     if missing := [text for kind, text in NEEDED.items() if all(kind != k for k, _ in used)]:
         raise InputError(
             f"{folder} has no {', and no '.join(missing)}. Put the publishers' files directly in "
-            "that folder; docs/inputs.md says where to get them."
+            "that folder; docs/inputs.md lists them."
         )
     simulated = [entry["file"] for entry in used.values() if entry["simulated"]]
     if 0 < len(simulated) < len(used):

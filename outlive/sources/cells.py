@@ -1,11 +1,14 @@
 """The numbers and age labels in a published file's cells."""
 
 import re
+from collections.abc import Sequence
+
+import polars as pl
 
 from outlive.errors import InputError, listing
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
-_AGES = re.compile(r"(\d+)\s*(?:[-–]\s*(\d+)|(\+|and over))?")
+_AGES = re.compile(r"(\d{1,3})\s*(?:[-–]\s*(\d{1,3})|(\+|and over))?")
 
 
 def parse_ages(label: str) -> tuple[int, int | None] | None:
@@ -15,6 +18,15 @@ def parse_ages(label: str) -> tuple[int, int | None] | None:
         return None
     first, last, is_open = match.groups()
     return int(first), None if is_open else int(last or first)
+
+
+def figures(file: str, rows: Sequence[Sequence[object]], *names: str) -> pl.DataFrame:
+    """A table from rows of place, year, sex, first and last age, and then the figures named."""
+    cell = {"place": pl.String, "year": pl.Int64, "sex": pl.String}
+    schema = (
+        cell | dict.fromkeys(("age_from", "age_to"), pl.Int64) | dict.fromkeys(names, pl.Float64)
+    )
+    return pl.DataFrame(rows, schema=schema, orient="row").with_columns(file=pl.lit(file))
 
 
 class Problems:

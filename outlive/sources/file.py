@@ -32,7 +32,7 @@ class SourceFile:
             except UnicodeDecodeError:
                 continue
             if "\0" not in text:
-                return re.sub(r"\r+\n|\r", "\n", text)
+                return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
         raise InputError(f"{self.name} is not readable as text. Save it as CSV in UTF-8.")
 
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from outlive.errors import InputError
 from outlive.names import ALL_CAUSES
-from outlive.sources.cells import Problems, parse_ages
+from outlive.sources.cells import Problems, figures, parse_ages
 from outlive.sources.file import Ignored, Reading
 from outlive.sources.workbook import Sheet, Workbook
 
@@ -24,15 +24,6 @@ CAUSE_BY_CODE = {
     "GRIM1100": "digestive",
     "GRIM1400": "genitourinary",
     "GRIM2000": "external",
-}
-_SCHEMA = {
-    "place": pl.String,
-    "year": pl.Int64,
-    "sex": pl.String,
-    "age_from": pl.Int64,
-    "age_to": pl.Int64,
-    "deaths": pl.Float64,
-    "published_total": pl.Float64,
 }
 
 
@@ -58,8 +49,8 @@ def read_grim(book: Workbook) -> Reading | Ignored | None:
     factor = _comparability_factor(book, problems)
     problems.refuse_any()
     cause = CAUSE_BY_CODE[code]
-    frame = pl.DataFrame(rows, schema=_SCHEMA, orient="row")
-    frame = frame.with_columns(file=pl.lit(book.name), cause=pl.lit(cause))
+    frame = figures(book.name, rows, "deaths", "published_total")
+    frame = frame.with_columns(cause=pl.lit(cause))
     return Reading(KIND, PUBLISHER, sheet.first(r".*ICD-10.*") or code, frame, cause, factor)
 
 

@@ -2,23 +2,13 @@
 
 import re
 
-import polars as pl
-
 from outlive.errors import InputError
-from outlive.sources.cells import Problems, parse_ages
+from outlive.sources.cells import Problems, figures, parse_ages
 from outlive.sources.file import Ignored, Reading, SourceFile
 
 KIND = "single_age_deaths"
 PUBLISHER = "Human Mortality Database"
 _COLUMNS = ["Year", "Age", "Female", "Male", "Total"]
-_SCHEMA = {
-    "place": pl.String,
-    "year": pl.Int64,
-    "sex": pl.String,
-    "age_from": pl.Int64,
-    "age_to": pl.Int64,
-    "deaths": pl.Float64,
-}
 
 
 def read_hmd_deaths(file: SourceFile) -> Reading | Ignored | None:
@@ -55,5 +45,5 @@ def read_hmd_deaths(file: SourceFile) -> Reading | Ignored | None:
     if not rows:
         problems.add(f"line {header + 2}", "there are no deaths below the heading")
     problems.refuse_any()
-    frame = pl.DataFrame(rows, schema=_SCHEMA, orient="row").with_columns(file=pl.lit(file.name))
+    frame = figures(file.name, rows, "deaths")
     return Reading(KIND, PUBLISHER, title, frame)

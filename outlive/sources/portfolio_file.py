@@ -25,6 +25,17 @@ _NUMBERS: dict[str, tuple[float | None, float, float, bool]] = {
 }
 COLUMNS = (*REQUIRED, *_TEXT, *_NUMBERS, "date_of_birth", "product", "benefit_cause")
 MOST_CVS = 20
+# Words in a heading which suggest that it is meant as one of the columns.
+_HINTS = {
+    **dict.fromkeys(("premium", "premiums"), "annual_premium"),
+    **dict.fromkeys(("assured", "insured", "cover"), "sum_insured"),
+    **dict.fromkeys(("payment", "pension", "annuity"), "annual_payment"),
+    **dict.fromkeys(("multiplier", "loading"), "mortality_multiplier"),
+    **dict.fromkeys(("count", "counts", "lives"), "count"),
+    **dict.fromkeys(("reserve", "reserves"), "reserve"),
+    "frequency": "payments_per_year",
+    "gender": "sex",
+}
 _SEXES = {"m": "male", "male": "male", "males": "male"}
 _SEXES |= {"f": "female", "female": "female", "females": "female"}
 
@@ -41,6 +52,10 @@ def read_portfolio(file: SourceFile) -> pl.DataFrame:
     """The policies. Raises one error that lists every bad row."""
     table = read_table(file)
     text = _named_columns(table, file.name)
+    # Each number is parsed once, as many rules look at it.
+    text = text.with_columns(
+        pl.col(name).cast(pl.Float64, strict=False).alias(f"{name} as number") for name in _NUMBERS
+    )
     faults = pl.concat(
         text.filter(wrong).select(
             ROW,
@@ -58,7 +73,7 @@ def read_portfolio(file: SourceFile) -> pl.DataFrame:
         "policy_id",
         *_TEXT,
         *(
-            _value(name).cast(pl.Int64 if whole else pl.Float64)
+            _value(name).cast(pl.Int64 if whole else pl.Float64).alias(name)
             for name, (*_, whole) in _NUMBERS.items()
         ),
         pl.col("benefit_cause").str.to_lowercase(),
@@ -80,8 +95,8 @@ def _named_columns(table: TextTable, file: str) -> pl.DataFrame:
     faults = [f"{name} is there twice" for name in COLUMNS if names.count(name) > 1]
     # To ignore a misspelt optional column would be to value the book without it.
     for heading in _unused(table):
-        if near := get_close_matches(plain_name(heading), absent, n=1, cutoff=0.85):
-            faults.append(f"{heading!r} is not a column; did you mean {near[0]}?")
+        if meant := _meant(plain_name(heading), absent):
+            faults.append(f"{heading!r} is not a column; did you mean {meant}? Rename or remove it")
     faults += [f"{name} is missing" for name in REQUIRED if name in absent]
     for usual, instead in (("age", "date_of_birth"), ("annual_payment", "sum_insured")):
         if usual in absent and instead in absent:
@@ -98,12 +113,19 @@ def _named_columns(table: TextTable, file: str) -> pl.DataFrame:
     )
 
 
+def _meant(name: str, absent: list[str]) -> str | None:
+    hinted = [_HINTS[word] for word in name.split("_") if _HINTS.get(word) in absent]
+    # A short name has too many innocent neighbours: county, for one.
+    near = get_close_matches(name, [column for column in absent if len(column) > 6], 1, 0.85)
+    return next(iter(near or hinted), None)
+
+
 def _shown(name: str) -> pl.Expr:
     return pl.col(name).fill_null("").str.head(40)
 
 
 def _number(name: str) -> pl.Expr:
-    return pl.col(name).cast(pl.Float64, strict=False)
+    return pl.col(f"{name} as number")
 
 
 def _sex() -> pl.Expr:

@@ -40,16 +40,16 @@ def read_table(file: SourceFile, most_rows: int | None = None) -> TextTable:
     try:
         headings = [heading.strip() for heading in next(filled, (0, []))[1]]
         schema = {str(position): pl.String for position in range(len(headings))}
-        # In batches, as a million rows of Python strings would take most of a gigabyte.
+        # In small batches: a million rows as lists take a gigabyte, and long to collect.
         wanted = islice(filled, most_rows)
-        while batch := list(islice(wanted, 50_000)):
+        while batch := list(islice(wanted, 500)):
             for number, row in batch:
                 if len(row) < len(headings) or "".join(row[len(headings) :]).strip():
                     ragged.append(f"row {number}: {len(row)} values under {len(headings)} headings")
             if not ragged:
                 numbers += [number for number, _ in batch]
-                rows = [row[: len(headings)] for _, row in batch]
-                parts.append(pl.DataFrame(rows, schema=schema, orient="row"))
+                columns = list(zip(*(row for _, row in batch), strict=False))[: len(headings)]
+                parts.append(pl.DataFrame(columns, schema=schema, orient="col"))
     except csv.Error as error:
         raise InputError(
             f"{file.name}, row {reader.line_num}, is not CSV ({error}). Look for a stray quote."
@@ -62,5 +62,5 @@ def read_table(file: SourceFile, most_rows: int | None = None) -> TextTable:
         )
     if not parts:
         raise InputError(f"{file.name} has no rows of data. Give it headings and a row or more.")
-    cells = pl.concat(parts).select(pl.all().str.strip_chars().replace("", None))
+    cells = pl.concat(parts, rechunk=True).select(pl.all().str.strip_chars().replace("", None))
     return TextTable(headings, cells, pl.Series(ROW, numbers), delimiter)

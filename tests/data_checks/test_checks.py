@@ -21,6 +21,21 @@ def without(where):
 
 FAULTS = [
     (
+        "single_age_experience.single_ages_move_smoothly",
+        changed("deaths", pl.col("year") == 2016, pl.col("deaths") * 2),
+        "2016, female",
+    ),
+    (
+        "single_age_experience.sources_of_deaths_agree",
+        changed("deaths", pl.col("year") > 0, pl.col("deaths") * 0.9),
+        "1971, female",
+    ),
+    (
+        "valuation_basis.life_table_is_near_its_data:life_table_parameters",
+        lambda f: f.with_columns(last_year=2000),
+        "used for 2017",
+    ),
+    (
         "raw_cause_deaths.types_as_declared",
         lambda f: f.cast({"deaths": pl.String}),
         "deaths is not of type DOUBLE",

@@ -2,8 +2,10 @@
 
 import json
 import shutil
+import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import dagster as dg
 import duckdb
@@ -16,6 +18,8 @@ from pipelines.refresh import refresh
 from resources.home import Home
 from tests.support import QUICK, Warehouse, command, with_cell
 from warehouse.registry import TABLES
+
+VALIDATED = ["checked_deaths", "population", "single_age_experience"]
 
 
 @pytest.fixture
@@ -81,16 +85,13 @@ def test_data_that_failed_a_check_is_never_used_later(published, sample_folder):
     with pytest.raises(InputError, match="values_in_range"):
         run(published, "first", data=sample_folder)
     # The tables of the good run are still stored, behind the bad one.
-    for selection in (["checked_deaths", "population"], ["deaths"], ["releases"]):
+    for selection in (VALIDATED, ["deaths"], ["releases"]):
         result, words = rerun(published, "first", selection)
         assert not result.success
         assert "failed the check values_in_range" in words or "has changed since" in words
-    result, words = rerun(
-        published, "first", dg.AssetSelection.assets("raw_population").without_checks()
-    )
-    assert result.success
-    result, words = rerun(published, "first", ["single_age_experience"])
-    assert "raw_population has not been checked" in words
+    unchecked = dg.AssetSelection.assets("raw_cause_deaths", "raw_comparability_factors")
+    assert rerun(published, "first", unchecked.without_checks())[0].success
+    assert "raw_cause_deaths has not been checked" in rerun(published, "first", VALIDATED)[1]
     assert published.path.read_bytes() == before
 
     # Publishing another release leaves the failed one as it was published.
@@ -133,6 +134,21 @@ def test_new_settings_cannot_be_published_over_old_results(published):
     assert "settings has changed since" in rerun(published, "first", ["releases"])[1]
 
 
+def test_ctrl_c_stops_quietly(tmp_path):
+    program = [Path(sys.executable).with_name("outlive"), "run", "--home", tmp_path]
+    with subprocess.Popen(
+        program,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(line for line in process.stderr if line.startswith("[1/7]"))
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == 130
+    assert not Warehouse(tmp_path).path.exists()
+
+
 def test_two_runs_at_once_both_publish(tmp_path):
     program = [
         sys.executable,
@@ -165,7 +181,11 @@ def test_the_asset_graph(tmp_path):
         name: sorted(key.to_user_string() for key in node.parent_keys)
         for name, node in nodes.items()
     }
-    assert parents["checked_deaths"] == ["raw_cause_deaths", "raw_population"]
+    assert parents["checked_deaths"] == [
+        "raw_cause_deaths",
+        "raw_population",
+        "raw_single_age_deaths",
+    ]
     assert parents["deaths"] == ["checked_deaths", "comparability_factors"]
     assert parents["parameters"] == ["deaths", "population", "settings"]
     assert parents["life_table_parameters"] == ["settings", "single_age_experience"]

@@ -113,7 +113,7 @@ def test_nothing_can_be_released(method, book):
 
 def test_recursion_does_not_underflow_on_a_large_book():
     book = random_book(2, 300_000, 3)
-    s = aggregate(*book, method="recursion")
+    s = aggregate(*book, unit=1, method="recursion")
     assert s.values[0] > 0  # P(S = 0) is below 1e-1000
     assert (s.mean(), s.variance()) == pytest.approx(moments(*book), rel=1e-9)
 
@@ -211,3 +211,8 @@ def test_bad_arguments(change, message):
     }
     with pytest.raises(InputError, match=message):
         aggregate(**good | change)
+
+
+def test_a_long_recursion_keeps_an_exact_lattice():
+    s = aggregate([3e6], [[1]], [1], [], method="recursion")
+    assert s.quantile(0.995) == stats.poisson.ppf(0.995, 3e6)

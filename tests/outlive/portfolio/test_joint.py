@@ -51,3 +51,9 @@ def test_refusals():
         aggregate_joint(Q, WEIGHTS, np.ones((2, 4)), [0.5])
     with pytest.raises(InputError, match=r"would exhaust memory. Use \["):
         aggregate_joint(Q, WEIGHTS, AMOUNTS, [0.5], units=[0.01] * 3)
+
+
+def test_automatic_units_never_distort():
+    assert aggregate_joint([3e4], [[0.5, 0.5]], [[1, 1]], [0]).units == (1, 1)
+    with pytest.raises(InputError, match="add over 1% to a variance"):
+        aggregate_joint([1000], [[0.5, 0.5]], [[1e4] * 3], [0.001])

@@ -273,3 +273,9 @@ def test_a_plain_book_equals_aggregate():
 def test_bad_books(terms, message):
     with pytest.raises(InputError, match=message):
         Book(Q, WEIGHTS, [0.1], **terms)
+
+
+@pytest.mark.parametrize("payment", [1, 1e9])
+def test_random_payments_with_no_deaths(payment):
+    book = Book([0], [[1]], [], stream=[payment], scale_laws=[lognormal_scale(0.2)], scale_law=[0])
+    assert BookLoss(book).loss.sd() == pytest.approx(0.2 * payment, rel=1e-4)

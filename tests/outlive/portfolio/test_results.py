@@ -201,6 +201,7 @@ def test_books_with_little_or_no_risk(value, row):
             {},
             r"outside the model's ages in 2017, 50 to 120:\n  row 2: policy 0, aged 40",
         ),
+        ({"date_of_birth": "1930-01-01"}, {}, "not what date_of_birth gives"),
         ({"age": 100, "mortality_multiplier": 5}, {}, "probability of death reaches 1"),
         (
             {"age": 100},
@@ -212,3 +213,17 @@ def test_books_with_little_or_no_risk(value, row):
 def test_refusals(value, row, given, message):
     with pytest.raises(InputError, match=message):
         value([{"annual_payment": 1} | row], **given)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_small_life_books_are_always_valued(value, seed):
+    rng = np.random.default_rng(seed)
+    rows = [
+        {"sum_insured": int(rng.choice([5e4, 1e5, 2e5, 5e5])), "age": int(rng.integers(55, 75))}
+        for _ in range(4)
+    ]
+    tables = value(rows)
+    shares = tables["policy_contributions"].filter(measure="es")["value"].sum()
+    assert shares == pytest.approx(
+        tables["risk_measures"].filter(measure="es", level=0.995)["value"].item()
+    )

@@ -69,6 +69,7 @@ def test_every_bad_row_is_reported_with_its_number():
         (f"{HEAD}\n", "no rows"),
         ("policy_id,age,annual_payment\n1,65,10\n", "sex is missing"),
         (f"{HEAD},mortality_multipler\n1,m,65,10,2\n", "did you mean mortality_multiplier"),
+        (f"{HEAD},Gross Premium\n1,m,65,10,2\n", "did you mean annual_premium"),
         (f"{HEAD},Age\n1,m,65,10,66\n", "age is there twice"),
         (f"{HEAD}\n1,m,65,12,500\n", "row 2: 5 values under 4 headings"),
         (f"{HEAD}\n1,m,65,10\n".replace(",", ";").replace("10", "12.500"), "cannot mean thousands"),
@@ -88,8 +89,8 @@ def test_refusals(text, message):
 
 def test_unused_columns_are_noted():
     assert (
-        unused_columns(SourceFile("b", f"{HEAD},Broker\n1,m,65,9,x\n".encode()))
-        == "the columns Broker"
+        unused_columns(SourceFile("b", f"{HEAD},County\n1,m,65,9,x\n".encode()))
+        == "the columns County"
     )
 
 
