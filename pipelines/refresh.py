@@ -6,13 +6,13 @@ from collections.abc import Callable
 from uuid import uuid4
 
 import dagster as dg
-from filelock import FileLock
 
 from outlive.errors import InputError
 from outlive.settings.model import Settings
 from pipelines.definitions import JOB, build_definitions
+from pipelines.instance import instance_for
 from resources.home import Home
-from resources.releases import PARTITIONS, REFUSED
+from resources.releases import REFUSED
 
 
 class StepCrashed(RuntimeError):
@@ -21,14 +21,10 @@ class StepCrashed(RuntimeError):
 
 def refresh(settings: Settings, release: str, home: Home, report: Callable[[str], None]) -> None:
     """Run every stage for the release and publish it, or raise an error that says why not."""
-    home.create()
     job = build_definitions(home).resolve_job_def(JOB)
-    with FileLock(home.dagster / "lock"):  # two first runs would both create the instance's tables
-        instance = dg.DagsterInstance.from_config(str(home.dagster))
-        instance.add_dynamic_partitions(str(PARTITIONS.name), [release])
     run_id = str(uuid4())
     config = settings.model_dump(mode="json")
-    with instance:
+    with instance_for(home, release, run_id) as instance:
         instance.add_event_listener(run_id, _progress(job, report))
         try:
             result = job.execute_in_process(

@@ -70,7 +70,7 @@ def _kernel(
     factors, reach = len(variances), run_sizes[0]
     # Only the last `reach` terms of each h_k are needed: they slide along a short buffer.
     h = np.zeros((factors, reach + max(reach, 256) + _BLOCK))
-    own, sums = np.empty((factors, _BLOCK)), np.empty(_BLOCK)
+    own = np.empty((factors, _BLOCK))
     probabilities = np.empty(last + 1 + _BLOCK)
     h[:, reach - 1] = g_0
     probabilities[0] = math.ldexp(g_0, max(exponent, -2000))
@@ -78,8 +78,9 @@ def _kernel(
     for n in range(1, last + 1, _BLOCK):
         if at + _BLOCK > h.shape[1]:
             for k in range(factors):
-                for i in range(h.shape[1]):
-                    h[k, i] = h[k, at - reach + i] if i < reach else 0.0
+                for i in range(uint64(reach)):
+                    h[k, i] = h[k, uint64(at - reach) + i]
+            h[:, reach:] = 0
             at = reach
 
         # Four terms at once, which share each coefficient that is loaded. The block's own terms
@@ -98,20 +99,19 @@ def _kernel(
                     p0, p1, p2, p3 = p0 + x * h0, p1 + x * h1, p2 + x * h2, p3 + x * h3
                     g0, g1, g2, g3 = g0 + jx * h0, g1 + jx * h1, g2 + jx * h2, g3 + jx * h3
             own[k, 0], own[k, 1], own[k, 2], own[k, 3] = p0, p1, p2, p3
-        sums[0], sums[1], sums[2], sums[3] = g0, g1, g2, g3
 
         largest = 0.0
         for step in range(_BLOCK):
-            g = sums[step]
+            g = g0 / (n + step)
+            g0, g1, g2, g3 = g1, g2, g3, 0.0
             for k in range(factors):
-                for size in range(1, step + 1):
-                    term = near[k, size] * h[k, at - size]
-                    own[k, step] += term
-                    g += size * term
-            g /= n + step
-            for k in range(factors):
-                term = g + variances[k] * own[k, step]
-                h[k, at] = term if term > _NEGLIGIBLE else 0.0
+                term = g + variances[k] * own[k, 0]
+                term = term if term > _NEGLIGIBLE else 0.0
+                h[k, uint64(at)] = term
+                # Pass the new term on to the rest of the block, whose sums move up one place.
+                p0, p1, p2 = near[k, 1] * term, near[k, 2] * term, near[k, 3] * term
+                own[k, 0], own[k, 1], own[k, 2] = own[k, 1] + p0, own[k, 2] + p1, own[k, 3] + p2
+                g0, g1, g2 = g0 + p0, g1 + 2 * p1, g2 + 3 * p2
             probabilities[n + step] = math.ldexp(g, exponent) if exponent > -2000 else 0.0
             largest = max(largest, g)
             at += 1

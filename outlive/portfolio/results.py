@@ -25,7 +25,7 @@ NO_SEGMENT = "(none)"
 # The recursion can give millions of points far below the mean. They are not worth storing.
 _UNSTORED_TAIL = 1e-18
 # Random numbers for the simulation: about a second's worth, and about two minutes'.
-_USUAL_DRAWS, _MOST_DRAWS = 1.5e7, 2e9
+_USUAL_DRAWS, _MOST_DRAWS = 1e7, 2e9
 
 Measure = tuple[str, float | None]  # and its level
 _MEASURE = {"measure": pl.String, "level": pl.Float64}

@@ -169,6 +169,12 @@ def _from_sizes(
                 if share > 0 and 0 <= size - first < len(position):
                     at = row * uint64(stride) + uint64(position[int(size) - first])
                     released = intensity[r] * probabilities[z] * share * (size * unit + own)
+                    if len(sums) == 1:  # a loop of one step would cost more than its work
+                        total = 0.0
+                        for k in range(weights.shape[1]):
+                            total += weights[row, k] * values[at, k, 0]
+                        sums[0] += released * total
+                        continue
                     for k in range(weights.shape[1]):
                         weight = released * weights[row, k]
                         for n in range(len(sums)):
