@@ -29,7 +29,7 @@ def process_cost(command: Sequence[str]) -> tuple[float, float]:
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             peaks |= {pid: peak for pid, peak in _peaks(process.pid).items() if peak}
-            time.sleep(0.05)
+            time.sleep(0.1)
     if process.returncode:
         raise RuntimeError(f"{command} failed")
     return time.perf_counter() - start, sum(peaks.values()) / 1e9

@@ -1,6 +1,7 @@
 """The `outlive` command. Each subcommand imports what it needs, so that the others start fast."""
 
 import gc
+import os
 import re
 import sys
 from datetime import datetime
@@ -115,6 +116,8 @@ def _progress(line: str) -> None:
 def main() -> None:
     # Importing Dagster and GX makes millions of objects that last; rescanning them costs seconds.
     gc.set_threshold(200_000)
+    # Our matrices are small, and idle BLAS threads spin on a core that other work could use.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="outlive")
     except InputError as error:

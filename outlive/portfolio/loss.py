@@ -18,6 +18,9 @@ from outlive.portfolio.rounding import weigh_events
 from outlive.portfolio.transform import shifted_expectations, spectrum
 from outlive.portfolio.units import moments_and_rounding, round_book
 
+# Fewer than `aggregate` aims at, as each rule and factor may cost a transform of this length.
+_POINTS = 40e3
+
 
 @dataclass(frozen=True)
 class Contributions:
@@ -46,7 +49,9 @@ class BookLoss:
         self.book, self.dependence = book, dependence
         self._events, self._random = events_of(book), random_due(book)
         extent = self._random.extent() if self._random else (0, np.inf)
-        self._rounded = round_book(self._events, book.factors, unit, is_recursive(method), *extent)
+        self._rounded = round_book(
+            self._events, book.factors, unit, is_recursive(method), *extent, points=_POINTS
+        )
         self.unit = self._rounded.unit
         self._released = s = released_on_lattice(self._rounded, book.factors, method)
         self.released = s.distribution(self.unit)

@@ -17,8 +17,9 @@ from outlive.portfolio.rounding import Rounded, round_events
 MOST_POINTS, MOST_CELLS = 12e6, 50e6
 # Multiplications of the recursion: about a second, and about ten minutes.
 EASY_WORK, MOST_WORK = 2e9, 1e12
-# An automatic unit aims at the first, and goes up to the second to keep rounding slight.
-_USUAL_POINTS, _MANY_POINTS = 250e3, 1e6
+# An automatic unit aims at `points`. It takes four times as many to round nothing, and up to this
+# many to keep rounding slight.
+_MANY_POINTS = 1e6
 # The most that an automatic unit may add to the variance, as a share of it.
 MOST_ADDED = 0.01
 
@@ -49,6 +50,7 @@ def round_book(
     recursive: bool,
     spread: float = 0,
     grain: float = np.inf,
+    points: float = 250e3,
 ) -> Rounded:
     """The book on the given unit if that can be computed; without one, on the best that is quick.
 
@@ -84,14 +86,16 @@ def round_book(
             "automatic."
         )
 
-    return _round_automatically(events, factors, extent, grain)
+    return _round_automatically(events, factors, extent, grain, points)
 
 
-def _round_automatically(events: Events, factors: Factors, extent: Extent, grain: float) -> Rounded:
+def _round_automatically(
+    events: Events, factors: Factors, extent: Extent, grain: float, points: float
+) -> Rounded:
     lows, highs = events.amounts()
     low, high = float(lows.min(initial=0)), float(highs.max(initial=0))
     exact = common_divisor(lows) if len(events.laws.points) == 1 else None
-    if exact and extent.fits(exact, _MANY_POINTS, EASY_WORK):
+    if exact and extent.fits(exact, 4 * points, EASY_WORK):
         return round_events(events, exact, low, high)
 
     # A geometric mean over the deaths, so that one huge policy does not coarsen the others.
@@ -103,7 +107,7 @@ def _round_automatically(events: Events, factors: Factors, extent: Extent, grain
 
     def is_quick(u: float) -> bool:
         # The next round number could be too coarse for the typical amount: spend more instead.
-        return extent.fits(u, _MANY_POINTS if u * 2 > typical / 10 else _USUAL_POINTS, EASY_WORK)
+        return extent.fits(u, _MANY_POINTS if u * 2 > typical / 10 else points, EASY_WORK)
 
     quick = first_round_number(typical / 200, is_quick)
     finest = first_round_number(typical / 20, extent.fits)
