@@ -48,9 +48,9 @@ class BookLoss:
     ) -> None:
         self.book, self.dependence = book, dependence
         self._events, self._random = events_of(book), random_due(book)
-        extent = self._random.extent() if self._random else (0, np.inf)
+        spread, grain = self._random.extent() if self._random else (0, np.inf)
         self._rounded = round_book(
-            self._events, book.factors, unit, is_recursive(method), *extent, points=_POINTS
+            self._events, book.factors, unit, is_recursive(method), spread, grain, _POINTS
         )
         self.unit = self._rounded.unit
         self._released = s = released_on_lattice(self._rounded, book.factors, method)
