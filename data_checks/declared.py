@@ -7,11 +7,10 @@ import polars as pl
 from data_checks.check import Check, Offences
 from data_checks.suites import Expect, between, not_null, validate
 from warehouse.columns import FILE, PLACE
-from warehouse.schema import Table
+from warehouse.schema import Column, Table
 
 REMEDY = "Download the file again from its publisher, or correct the figures named."
-# pandas holds whole numbers as floats when some are null.
-_PANDAS_TYPES = {"INTEGER": ["int32", "float64"], "DOUBLE": ["float64"], "VARCHAR": ["str"]}
+_PANDAS_TYPES = {"INTEGER": "int32", "DOUBLE": "float64", "VARCHAR": "str"}
 
 
 def declared_checks(table: Table) -> list[Check]:
@@ -20,7 +19,7 @@ def declared_checks(table: Table) -> list[Check]:
     types = [
         Expect(
             "ExpectColumnValuesToBeInTypeList",
-            {"column": c.name, "type_list": _PANDAS_TYPES[c.type][: 2 if c.nullable else 1]},
+            {"column": c.name, "type_list": _pandas_types(c)},
             f"{c.name} is not of type {c.type}",
         )
         for c in columns
@@ -59,6 +58,12 @@ def declared_checks(table: Table) -> list[Check]:
         declare("values_in_range", "Each value is a possible one.", lambda f: validate(f, *ranges)),
         declare("keys_are_unique", f"Each {', '.join(table.key_names)} has one row.", unique),
     ]
+
+
+def _pandas_types(column: Column) -> list[str]:
+    # pandas holds whole numbers as floats when some are null.
+    may_be_float = column.type == "INTEGER" and column.nullable
+    return [_PANDAS_TYPES[column.type], *(["float64"] if may_be_float else [])]
 
 
 def _range(low: float, high: float) -> str:

@@ -12,7 +12,7 @@ from outlive.portfolio.aggregation import Mass
 from outlive.portfolio.book import NONE, Book
 from outlive.portfolio.lattice import TAIL
 from outlive.portfolio.rounding import split
-from outlive.portfolio.transform import Complexes, denoise, inverse_weights
+from outlive.portfolio.transform import Complexes, denoise, inverse_weights, waves
 
 # Each kind of life costs a transform. Beyond this many, payments within 5% are pooled.
 _MOST_KINDS = 200
@@ -101,7 +101,7 @@ class RandomDue:
 
 def _transform(sizes: Ints, masses: Floats, frequencies: Ints, length: int) -> Complexes:
     if len(sizes) * len(frequencies) < length:
-        return np.exp(-2j * np.pi / length * (np.outer(frequencies, sizes) % length)) @ masses
+        return masses @ waves(sizes, frequencies, length).conj()
     return fft.rfft(sum_by(sizes % length, masses, length))[frequencies]
 
 
@@ -131,7 +131,7 @@ def random_due(book: Book) -> RandomDue | None:
         policies,
         kind,
         count * stream**2 / squares[kind],
-        lives.astype(float),
+        lives,
         [size * (each.values - each.mean()) for size, each in zip(sizes, laws, strict=True)],
         [each.probabilities for each in laws],
     )

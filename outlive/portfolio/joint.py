@@ -17,7 +17,7 @@ from outlive.portfolio.arguments import numbers
 from outlive.portfolio.book import Book
 from outlive.portfolio.events import events_of
 from outlive.portfolio.factors import Factors
-from outlive.portfolio.lattice import TAIL, lattices, log_gamma_mixture
+from outlive.portfolio.lattice import TAIL, common_window, log_gamma_mixture
 from outlive.portfolio.rounding import split
 from outlive.portfolio.transform import denoise
 from outlive.portfolio.units import (
@@ -113,8 +113,8 @@ class _Axis(NamedTuple):
 def _axis(book: Book, unit: float | None) -> _Axis:
     events = events_of(book)
     rounded = round_book(events, book.factors, unit, recursive=False)
-    ends = [end for lattice in lattices(rounded, book.factors) for end in lattice.window()]
-    return _Axis(rounded.unit, min(ends), max(ends), is_slight(events, rounded, book.factors))
+    first, last = common_window(rounded, book.factors)
+    return _Axis(rounded.unit, first, last, is_slight(events, rounded, book.factors))
 
 
 def _choose_units(

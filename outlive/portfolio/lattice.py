@@ -61,6 +61,12 @@ def lattices(rounded: Rounded, factors: Factors) -> list[Lattice]:
     ]
 
 
+def common_window(rounded: Rounded, factors: Factors) -> tuple[int, int]:
+    """The window that holds S in every dependence scenario."""
+    ends = [end for lattice in lattices(rounded, factors) for end in lattice.window()]
+    return min(ends), max(ends)
+
+
 def log_gamma_mixture(sums: np.ndarray, variance: float) -> np.ndarray:
     """log E[exp(Λ·sums)] = −log(1 − σ²·sums)/σ², for real or complex sums."""
     if variance < 1e-100:

@@ -127,13 +127,13 @@ class BookLoss:
             lattices(self._rounded, factors), factors.loadings, factors.probabilities, strict=True
         ):
             first, last = lattice.window()
+            # Room for one more death, lest it wrap round the window.
+            points = last - first + 1 + int(np.abs(sizes).max(initial=0))
             first, last = max(first, self._released.first), min(last, self._released.last)
             if first <= last:
                 within = functions[
                     :, first - self._released.first : last - self._released.first + 1
                 ]
-                # Room for one more death, lest it wrap round the window.
-                points = int(np.ptp(lattice.window())) + 1 + int(np.abs(sizes).max(initial=0))
                 by_factor = shifted_expectations(spectrum(lattice, points), first, within, sizes)
                 values += probability * np.einsum("ck,knj->jcn", loadings, by_factor)
         return values

@@ -74,9 +74,9 @@ def invert(found: Spectrum, first: int, last: int) -> tuple[Floats, float]:
         # over a few frequencies is one matrix product, and quicker than an FFT.
         width, kept = isqrt(points) + 1, found.frequencies
         steps = np.arange(width)
-        coarse = _waves(first + width * steps, kept, found.length)
+        coarse = waves(first + width * steps, kept, found.length)
         coarse *= phi * inverse_weights(kept, found.length)
-        fine = _waves(-steps, kept, found.length)
+        fine = waves(-steps, kept, found.length)
         probabilities = (coarse.view(float) @ fine.view(float).T).ravel()[:points]
     else:
         coefficients = np.zeros(found.length // 2 + 1, complex)
@@ -126,7 +126,7 @@ def shifted_expectations(found: Spectrum, first: int, functions: Floats, sizes: 
     products *= np.exp(found.log_phi).conj()
     few = len(kept) * len(sizes) <= 4 * length
     if few:
-        waves = (_waves(sizes, kept, length) * inverse_weights(kept, length)).T
+        weighted = (waves(sizes, kept, length) * inverse_weights(kept, length)).T
     result = np.empty((len(found.lattice.variances), len(functions), len(sizes)))
     for k, variance in enumerate(found.lattice.variances):
         if k and not (variance and found.lattice.intensities[k].any()):
@@ -134,7 +134,7 @@ def shifted_expectations(found: Spectrum, first: int, functions: Floats, sizes: 
             continue
         raised = products / (1 - variance * found.psi(k)).conj() if k else products
         if few:
-            result[k] = (raised @ waves).real
+            result[k] = (raised @ weighted).real
             continue
         coefficients = np.zeros(length // 2 + 1, complex)
         for n, row in enumerate(raised):
@@ -143,7 +143,8 @@ def shifted_expectations(found: Spectrum, first: int, functions: Floats, sizes: 
     return result
 
 
-def _waves(points: Ints, frequencies: Ints, length: int) -> Complexes:
+def waves(points: Ints, frequencies: Ints, length: int) -> Complexes:
+    """exp(2πi·n·f/length), with a row for each point n."""
     return np.exp(2j * np.pi / length * (np.outer(points, frequencies) % length))
 
 

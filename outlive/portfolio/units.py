@@ -10,7 +10,7 @@ from outlive.arrays import Floats
 from outlive.errors import InputError
 from outlive.portfolio.events import Events
 from outlive.portfolio.factors import Factors
-from outlive.portfolio.lattice import lattices
+from outlive.portfolio.lattice import common_window
 from outlive.portfolio.rounding import Rounded, round_events
 
 # About a gigabyte each: points of the distribution, and cells of the table by cause and size.
@@ -65,8 +65,8 @@ def round_book(
 
     def measured(step: float) -> tuple[Rounded, Extent]:
         rounded = round_events(events, step, low, high)
-        ends = [end for lattice in lattices(rounded, factors) for end in lattice.window()]
-        width = (max(ends) - min(ends) if not recursive else max(map(abs, ends))) * step + spread
+        first, last = common_window(rounded, factors)
+        width = (max(abs(first), abs(last)) if recursive else last - first) * step + spread
         return rounded, Extent(
             width, high - low, len(rounded.sizes) * step, factors.causes, recursive
         )
