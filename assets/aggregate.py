@@ -3,9 +3,10 @@
 import polars as pl
 
 from assets.stage import stage
-from outlive.mortality.estimates import stored_model
-from outlive.mortality.experience import select_experience
+from outlive.mortality.forecasting.models import Projections
 from outlive.portfolio.basis import probabilities_by_age, rate_policies, valuation_year
+from outlive.portfolio.outlook import draw_outlook
+from outlive.portfolio.own_experience import fit_level, level_in_use
 from outlive.portfolio.policies import RatedBook
 from outlive.portfolio.results import value_book
 from outlive.portfolio.scenarios import every_scenario
@@ -13,15 +14,26 @@ from outlive.settings.model import Settings
 from warehouse.tables import loss
 
 
+@stage(loss.EXPERIENCE_LEVEL, group="aggregate")
+def experience_level(
+    settings: Settings,
+    book_experience: pl.DataFrame,
+    life_table: pl.DataFrame,
+    single_age_experience: pl.DataFrame,
+) -> pl.DataFrame:
+    return fit_level(book_experience, life_table, single_age_experience, settings)
+
+
 @stage(loss.VALUATION_BASIS, group="aggregate")
 def valuation_basis(
     settings: Settings,
-    life_table_parameters: pl.DataFrame,
+    life_table: pl.DataFrame,
     cause_weights: pl.DataFrame,
     model_fit: pl.DataFrame,
+    experience_level: pl.DataFrame,
 ) -> pl.DataFrame:
-    year = valuation_year(model_fit, settings)
-    return probabilities_by_age(life_table_parameters, cause_weights, year, settings)
+    level, _ = level_in_use(experience_level)
+    return probabilities_by_age(life_table, cause_weights, model_fit, level, settings)
 
 
 @stage(loss.POLICIES, group="aggregate")
@@ -36,6 +48,9 @@ _RESULTS = (
     loss.CONTRIBUTIONS,
     loss.POLICY_CONTRIBUTIONS,
     loss.SIMULATED_RISK_MEASURES,
+    loss.CAPITAL_SOURCES,
+    loss.PARAMETER_RISK,
+    loss.PREDICTIVE_DISTRIBUTION,
 )
 
 
@@ -44,19 +59,14 @@ def book_loss(
     settings: Settings,
     policies: pl.DataFrame,
     cause_weights: pl.DataFrame,
-    parameters: pl.DataFrame,
     model_fit: pl.DataFrame,
-    deaths: pl.DataFrame,
-    population: pl.DataFrame,
+    experience_level: pl.DataFrame,
+    projections: Projections,
 ) -> list[pl.DataFrame]:
-    year = valuation_year(model_fit, settings)
-    rated = RatedBook(policies, settings.dependence.joint_share)
-    scenarios = every_scenario(
-        rated.classes,
-        rated.deaths(cause_weights.filter(year=year)),
-        stored_model(parameters, model_fit),
-        select_experience(deaths, population, settings.model),
-        settings,
-    )
-    tables = value_book(rated, scenarios, settings)
+    year, in_use = valuation_year(model_fit, settings), projections.in_use
+    rated = RatedBook(policies, in_use.cells, settings.dependence.joint_share)
+    deaths = rated.deaths(cause_weights.filter(year=year))
+    scenarios = every_scenario(rated.classes, deaths, in_use, settings)
+    outlook = draw_outlook(in_use, year, level_in_use(experience_level)[1], settings.seed)
+    tables = value_book(rated, scenarios, outlook, settings)
     return [tables[table.name].with_columns(valuation_year=year) for table in _RESULTS]

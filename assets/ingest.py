@@ -7,9 +7,9 @@ from outlive.portfolio.examples import example_book
 from outlive.sample.layouts import write_files
 from outlive.sample.simulation import simulate
 from outlive.settings.model import Settings
-from outlive.sources import abs_population, catalogue, grim, hmd
-from outlive.sources.portfolio_file import read_portfolio, unused_columns
+from outlive.sources import abs_population, catalogue, experience_file, grim, hmd, portfolio_file
 from resources.files import Archive, read_file, read_folder
+from resources.store import empty
 from warehouse.tables import data, loss, records
 
 
@@ -19,11 +19,15 @@ def source_files(settings: Settings, archive: Archive) -> pl.DataFrame:
         list(read_folder(settings.data)) if settings.data else write_files(simulate(settings.seed))
     )
     rows = []
-    if settings.portfolio:
-        book = read_file(settings.portfolio)
-        rows.append(catalogue.record(book, catalogue.PORTFOLIO, note=unused_columns(book)))
-        archive.keep(book)
-        found = [file for file in found if file != book]
+    for path, kind, form in (
+        (settings.portfolio, catalogue.PORTFOLIO, portfolio_file.FORM),
+        (settings.experience, catalogue.EXPERIENCE, experience_file.FORM),
+    ):
+        if path:
+            own = read_file(path)
+            rows.append(catalogue.record(own, kind, note=form.note(own)))
+            archive.keep(own)
+            found = [file for file in found if file != own]
     for file, row in zip(found, catalogue.catalogue(found, str(settings.data)), strict=True):
         rows.append(row)
         if row["kind"] != catalogue.IGNORED:
@@ -45,10 +49,19 @@ def raw_population(source_files: pl.DataFrame, archive: Archive) -> pl.DataFrame
 
 @stage(data.RAW_SINGLE_AGE_DEATHS, group="ingest")
 def raw_single_age_deaths(source_files: pl.DataFrame, archive: Archive) -> pl.DataFrame:
-    return catalogue.published_rows(catalogue.readings(archive.fetch(source_files, hmd.KIND)))
+    found = catalogue.readings(archive.fetch(source_files, hmd.KIND))
+    return catalogue.published_rows(found) if found else empty(data.RAW_SINGLE_AGE_DEATHS)
 
 
 @stage(loss.PORTFOLIO, group="ingest")
 def portfolio(settings: Settings, source_files: pl.DataFrame, archive: Archive) -> pl.DataFrame:
     given = archive.fetch(source_files, catalogue.PORTFOLIO)
-    return read_portfolio(given[0] if given else example_book(settings.example_book, settings.seed))
+    return portfolio_file.read_portfolio(
+        given[0] if given else example_book(settings.example_book, settings.seed)
+    )
+
+
+@stage(loss.BOOK_EXPERIENCE, group="ingest")
+def book_experience(source_files: pl.DataFrame, archive: Archive) -> pl.DataFrame:
+    given = archive.fetch(source_files, catalogue.EXPERIENCE)
+    return experience_file.read_experience(given[0]) if given else empty(loss.BOOK_EXPERIENCE)

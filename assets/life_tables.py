@@ -1,41 +1,48 @@
-"""Stage 5: life tables by single age, and projections by age band."""
+"""Stage 5: projections by age band, and life tables by single age."""
 
-import numpy as np
 import polars as pl
 
 from assets.stage import stage
-from outlive.mortality.estimates import model_cells, stored_model
-from outlive.mortality.forecast import project_rates, project_weights
-from outlive.mortality.life_table import life_table as tabulate
+from outlive.mortality.forecasting import tables
+from outlive.mortality.forecasting.models import Projections
+from outlive.mortality.forecasting.population import project_population
+from outlive.mortality.life_table import life_tables
 from outlive.mortality.single_ages import fit_single_ages
-from outlive.portfolio.basis import valuation_year
+from outlive.mortality.surface import Surface
+from outlive.parallel import in_parallel
 from outlive.settings.model import Settings
-from warehouse.tables import mortality
+from warehouse.tables import forecasts
 
 
-@stage(mortality.LIFE_TABLE_PARAMETERS, group="life_tables")
+@stage(forecasts.LIFE_TABLE_PARAMETERS, group="life_tables")
 def life_table_parameters(settings: Settings, single_age_experience: pl.DataFrame) -> pl.DataFrame:
-    return fit_single_ages(
-        single_age_experience, settings.life_table, settings.exposure == "initial"
-    )
+    initial, excluded = settings.exposure == "initial", settings.model.exclude_years
+    return fit_single_ages(single_age_experience, settings.life_table, initial, excluded)
 
 
-@stage(mortality.LIFE_TABLE, group="life_tables")
-def life_table(
-    settings: Settings, life_table_parameters: pl.DataFrame, model_fit: pl.DataFrame
-) -> pl.DataFrame:
-    year = settings.life_table.year or valuation_year(model_fit, settings)
-    return tabulate(life_table_parameters, year)
+@stage(
+    forecasts.FORECAST,
+    forecasts.RATE_DISTRIBUTION,
+    forecasts.CAUSE_WEIGHTS,
+    forecasts.CAUSE_SHARES,
+    group="life_tables",
+)
+def by_band(settings: Settings, projections: Projections) -> list[pl.DataFrame]:
+    in_use = projections.in_use
+    rates = tables.project_rates(projections, settings)
+    return [
+        *rates,
+        tables.project_weights(in_use, settings),
+        tables.project_shares(in_use, settings),
+    ]
 
 
-@stage(mortality.CAUSE_WEIGHTS, mortality.FORECAST, group="life_tables")
-def projections(
-    settings: Settings, parameters: pl.DataFrame, model_fit: pl.DataFrame, population: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    model = stored_model(parameters, model_fit)
-    cells, last = model_cells(parameters), model_fit["last_year"][0]
-    years = np.arange(model.first_year, last + settings.forecast.horizon + 1)
-    return (
-        project_weights(model, cells, years),
-        project_rates(model, cells, population, years[years > last]),
-    )
+@stage(forecasts.LIFE_TABLE, forecasts.POPULATION_FORECAST, group="life_tables")
+def by_single_age(
+    settings: Settings,
+    projections: Projections,
+    life_table_parameters: pl.DataFrame,
+    raw_population: pl.DataFrame,
+) -> list[pl.DataFrame]:
+    surface = Surface(life_table_parameters, projections.in_use, raw_population, settings)
+    return in_parallel(lambda table: table(surface, settings), [life_tables, project_population])

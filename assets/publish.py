@@ -1,31 +1,37 @@
 """Stage 7: the release, added to the published warehouse."""
 
-from collections.abc import Iterator
 from datetime import UTC, datetime
 
-import dagster as dg
 import polars as pl
 
-from assets.stage import materialised, spec
+from assets.stage import stage
 from outlive.settings.model import Settings
-from resources.releases import arguments, code_version, refusing_bad_input, tables_read_by
-from resources.store import Store
+from resources.releases import code_version
 from warehouse.tables.records import RELEASES
 
 # Every other table stands behind these, so all of them are verified before publishing.
 RESULTS = [
-    "life_table",
-    "forecast",
     "factor_realisations",
+    "validation",
+    "validation_tests",
+    "model_selection",
+    "forecast",
+    "rate_distribution",
+    "cause_shares",
+    "population_forecast",
     "loss_distribution",
     "risk_measures",
     "contributions",
     "policy_contributions",
     "simulated_risk_measures",
+    "capital_sources",
+    "parameter_risk",
+    "predictive_distribution",
 ]
 
 
-def _release(
+@stage(RELEASES, group="publish", after=RESULTS, publishes=True)
+def releases(
     settings: Settings, source_files: pl.DataFrame, aggregation: pl.DataFrame
 ) -> pl.DataFrame:
     simulated = source_files["simulated"].any()
@@ -40,17 +46,3 @@ def _release(
         "code_version": code_version(),
     }
     return pl.DataFrame([row])
-
-
-@dg.multi_asset(specs=[spec(RELEASES, "publish", [*RESULTS, *tables_read_by(_release)])])
-def releases(
-    context: dg.AssetExecutionContext, store: dg.ResourceParam[Store]
-) -> Iterator[dg.MaterializeResult]:
-    release = context.partition_key
-    with refusing_bad_input():
-        loaded = store.load(release, tables_read_by(_release))
-        row = _release(**arguments(_release, loaded.frames))
-        inputs = loaded.versions | store.versions(release, RESULTS)
-        versions = store.save(release, {RELEASES: row}, inputs, code_version())
-        store.publish(release)
-    yield from materialised({RELEASES: row}, versions)

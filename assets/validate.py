@@ -13,8 +13,9 @@ def experience(
     raw_population: pl.DataFrame,
     raw_single_age_deaths: pl.DataFrame,
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    by_cause = tidy.deaths_by_cause(raw_cause_deaths, raw_population)
     return (
-        tidy.deaths_by_cause(raw_cause_deaths, raw_population),
+        by_cause,
         tidy.sum_into_bands(raw_population, "population", raw_cause_deaths),
-        tidy.single_age_experience(raw_single_age_deaths, raw_population),
+        tidy.single_age_experience(raw_single_age_deaths, raw_population, by_cause),
     )

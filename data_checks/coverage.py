@@ -38,7 +38,7 @@ def population_has_no_gaps(raw_population: pl.DataFrame) -> Offences:
 @check(data.RAW_SINGLE_AGE_DEATHS, _WHOLE_FILE)
 def single_ages_have_no_gaps(raw_single_age_deaths: pl.DataFrame) -> Offences:
     """The deaths by single age have both sexes and every age in each year."""
-    return _gaps(raw_single_age_deaths)
+    return _gaps(raw_single_age_deaths) if len(raw_single_age_deaths) else Offences()
 
 
 @check(data.CHECKED_DEATHS, "Use an edition of ABS table 59 that covers every year of the deaths.")

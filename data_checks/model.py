@@ -1,16 +1,46 @@
-"""Checks on the fitted model and on the loss distribution."""
+"""Checks on the fitted models."""
 
 import numpy as np
 import polars as pl
 
-from data_checks.check import Offences, check
+from data_checks.check import Check, Offences, check
 from data_checks.suites import describe
-from outlive.mortality.factors import drifted_factors
+from outlive.arrays import axis, to_array
+from outlive.mortality.bayes.posterior import MOST_R_HAT
+from outlive.mortality.factors import has_drifted, recent_mean
+from outlive.mortality.forecasting.models import MODELS
+from outlive.mortality.validation.residuals import MEANINGS
 from outlive.settings.model import Settings
-from warehouse.tables import loss, mortality
+from warehouse.tables import forecasts, loss, mortality
 
-_RELATIVE_ERROR = 1e-6
-_BUG = "This is a fault in Outlive. Please report it, with the book."
+_MORE_DRAWS = (
+    "Raise mcmc.most_draws. Or fit more years, raise model.min_age, or merge rare causes with "
+    "model.causes."
+)
+# Three times the share that a right model fails, as neighbouring tests share their data.
+_MOST_REJECTED = 0.15
+
+
+def _unconverged(parameters: pl.DataFrame, ess: float, r_hat: float) -> Offences:
+    sampled = parameters.filter(method="mcmc")
+    if not sampled["ess"].count():
+        return Offences(["the chains did not move"], 1)
+    poor = sampled.filter((pl.col("ess") < ess) | (pl.col("r_hat") > r_hat)).sort("ess")
+    where = pl.concat_str("name", "sex", "age_from", "cause", separator=", ", ignore_nulls=True)
+    fault = "{where}: effective sample size {ess:.0f}, R-hat {r_hat:.3f}"
+    return describe(poor.select("ess", "r_hat", where=where), fault)
+
+
+@check(mortality.PARAMETERS, _MORE_DRAWS)
+def chains_have_converged(parameters: pl.DataFrame) -> Offences:
+    """Every parameter has an effective sample size of 100, and an R-hat of at most 1.05."""
+    return _unconverged(parameters, 100, 1.05)
+
+
+@check(mortality.PARAMETERS, f"The posterior's tails are rough. {_MORE_DRAWS}", blocking=False)
+def chains_meet_their_targets(settings: Settings, parameters: pl.DataFrame) -> Offences:
+    """Every parameter has mcmc.effective_draws, and an R-hat of at most 1.01."""
+    return _unconverged(parameters, settings.mcmc.effective_draws, MOST_R_HAT)
 
 
 @check(
@@ -27,19 +57,70 @@ def trends_are_estimable(parameters: pl.DataFrame) -> Offences:
 
 @check(
     mortality.FACTOR_REALISATIONS,
-    "Such a factor carries part of its cause's trend. A projection loses that part, and the "
-    "factor's large sigma widens the loss distribution. See model.estimate in docs/model.md.",
+    "Such a factor carries part of its cause's trend, so do not project those parameters. The "
+    "calibrated model is not affected. model.trend_reduction=estimate may cure it.",
     blocking=False,
 )
 def factors_stay_near_one(factor_realisations: pl.DataFrame, model_fit: pl.DataFrame) -> Offences:
     """Over the last five years fitted, each cause's factor averages between 0.83 and 1.2."""
-    in_use = model_fit.filter("in_use")["method"].item()
-    offences = Offences()
-    for method in dict.fromkeys(["mle", in_use]):
-        status = "which is in use" if method == in_use else f"so {in_use} is used instead"
-        drifted = drifted_factors(factor_realisations.filter(method=method))
-        offences += describe(drifted, f"it averages {{factor:.2f}} by {method}, {status}")
-    return offences
+    in_use, lines = model_fit.filter("in_use")["method"].item(), []
+    years, causes = (factor_realisations[name].unique().sort() for name in ("year", "cause"))
+    for method in dict.fromkeys(["mcmc", in_use]) if len(causes) else ():
+        rows = factor_realisations.filter(method=method)
+        factors = to_array(rows, "factor", [axis("year", years), axis("cause", causes)])
+        status = (
+            "which the thesis model uses"
+            if method == in_use
+            else f"so the thesis model uses {in_use}"
+        )
+        lines += [
+            f"{causes[int(k)]}: it averages {recent_mean(factors)[k]:.2f} by {method}, {status}"
+            for k in np.flatnonzero(has_drifted(factors))
+        ]
+    return Offences(lines, len(lines))
+
+
+def _validation_check(name: str, test: str, assertion: str, most: float = _MOST_REJECTED) -> Check:
+    def find(frames: dict[str, pl.DataFrame]) -> Offences:
+        poor = frames["validation"].filter(1 - pl.col("accepted") > most + 1e-9, test=test)
+        return describe(poor, "{accepted:.1%} of {tests:,} tests accept it; see validation_tests")
+
+    return Check(mortality.VALIDATION, name, assertion, MEANINGS[test], False, ["validation"], find)
+
+
+_MOSTLY = "by at least 85% of the tests at the 5% level."
+_VALIDATION = (
+    _validation_check(
+        "covariances_fit",
+        "cross_covariance",
+        f"Age bands covary as their cause's factor implies, {_MOSTLY}",
+    ),
+    _validation_check(
+        "causes_are_independent", "independence", f"Different causes are uncorrelated, {_MOSTLY}"
+    ),
+    _validation_check(
+        "years_are_independent",
+        "serial_correlation",
+        f"Residuals have no serial correlation (Breusch–Godfrey), {_MOSTLY}",
+    ),
+    _validation_check(
+        "factors_look_gamma",
+        "gamma_fit",
+        "Each factor passes the Kolmogorov–Smirnov test of its gamma law.",
+        0,
+    ),
+)
+
+
+@check(
+    forecasts.FORECAST,
+    "It needs more age bands, years or deaths, and is left out. No other result is affected.",
+    blocking=False,
+)
+def every_model_is_forecast(forecast: pl.DataFrame) -> Offences:
+    """Each of the models that ours are compared with can be fitted."""
+    lines = [f"{name} cannot" for name in MODELS if name not in forecast["model"]]
+    return Offences(lines, len(lines))
 
 
 @check(
@@ -62,74 +143,32 @@ def life_table_is_near_its_data(
     )
 
 
-@check(loss.LOSS_DISTRIBUTION, _BUG)
-def moments_match_closed_forms(
-    loss_distribution: pl.DataFrame, aggregation: pl.DataFrame
-) -> Offences:
-    """The distribution's mass is 1, and its mean and variance equal their closed forms."""
-    lines = []
-    for row in aggregation.iter_rows(named=True):
-        points = loss_distribution.filter(scenario=row["scenario"])
-        p, mean = points["probability"].to_numpy(), row["closed_form_mean"]
-        offsets = points["loss"].to_numpy() - mean
-        variance = (offsets**2 * p).sum()
-        moments = [
-            ("mass", p.sum(), 1, 1),
-            ("mean", mean + (offsets * p).sum(), mean, np.sqrt(variance) + 1e-4 * abs(mean)),
-        ]
-        if row["closed_form_variance"] is not None:
-            expected = row["closed_form_variance"] + row["rounding_variance"]
-            moments.append(("variance", variance, expected, expected + 1e-16 * mean**2))
-        for name, found, expected, scale in moments:
-            if not abs(found - expected) <= _RELATIVE_ERROR * scale:
-                lines.append(f"{row['scenario']}: the {name} is {found:.12g}, not {expected:.12g}")
-    return Offences(lines, len(lines))
-
-
-@check(loss.AGGREGATION, "Set a smaller valuation.loss_unit.", blocking=False)
-def rounding_is_slight(aggregation: pl.DataFrame) -> Offences:
-    """Rounding to the loss unit adds less than 0.5% to the standard deviation."""
-    added = (1 + pl.col("rounding_variance") / pl.col("closed_form_variance")).sqrt() - 1
-    coarse = aggregation.with_columns(added=added.fill_nan(0)).filter(pl.col("added") >= 0.005)
-    return describe(coarse, "{scenario}: a unit of {loss_unit:g} adds {added:.1%}")
-
-
-@check(loss.CONTRIBUTIONS, _BUG)
-def contributions_sum_to_total(
-    contributions: pl.DataFrame, risk_measures: pl.DataFrame
-) -> Offences:
-    """Within each dimension, the contributions add up to their measure."""
-    key = ["scenario", "measure", "level"]
-    sums = contributions.group_by(*key, "dimension", maintain_order=True).agg(
-        parts=pl.col("value").sum(), size=pl.col("value").abs().sum()
-    )
-    of_loss = risk_measures.filter(variable="loss")
-    sd = of_loss.filter(measure="sd").select("scenario", sd="value")
-    gaps = sums.join(of_loss, on=key, nulls_equal=True).join(sd, on="scenario")
-    allowed = _RELATIVE_ERROR * (pl.col("size") + pl.col("sd"))
-    wrong = gaps.filter(~((pl.col("parts") - pl.col("value")).abs() <= allowed).fill_null(False))
-    return describe(wrong, "{scenario}, {measure} at {level} by {dimension}: {parts}, not {value}")
-
-
 @check(
-    loss.CONTRIBUTIONS,
-    "This happens in very small books. Its rows are left out; no other result is affected.",
+    loss.EXPERIENCE_LEVEL,
+    "One level is used for the whole book. Describe the difference with mortality_multiplier, in "
+    "both the portfolio file and the experience file.",
     blocking=False,
 )
-def fischer_allocation_exists(contributions: pl.DataFrame) -> Offences:
-    """Fischer's allocation can be calibrated to VaR, and computed accurately."""
-    found = contributions.group_by("scenario", maintain_order=True).agg(
-        exists=(pl.col("measure") == "fischer").any()
+def one_level_fits_the_book(experience_level: pl.DataFrame) -> Offences:
+    """No sex, age group or year of the book's experience is far from the level of the whole."""
+    level = pl.col("estimate").filter(pl.col("dimension") == "all").first()
+    # Square roots of Poisson counts have a standard deviation of ½; this allows 3.5 of those.
+    gap = (pl.col("deaths") + 3 / 8).sqrt() - (pl.col("at_level") + 1 / 8).sqrt()
+    apart = experience_level.with_columns(at_level=level * pl.col("expected")).filter(
+        gap.abs() > 1.75
     )
-    return describe(found.filter(~pl.col("exists")), "{scenario}: it cannot")
+    return describe(
+        apart, "{dimension} {member}: {deaths:,.0f} deaths, where that level gives {at_level:,.0f}"
+    )
 
 
 CHECKS = (
+    chains_have_converged,
+    chains_meet_their_targets,
     trends_are_estimable,
     factors_stay_near_one,
+    *_VALIDATION,
+    every_model_is_forecast,
     life_table_is_near_its_data,
-    moments_match_closed_forms,
-    rounding_is_slight,
-    contributions_sum_to_total,
-    fischer_allocation_exists,
+    one_level_fits_the_book,
 )

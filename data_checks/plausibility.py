@@ -3,9 +3,11 @@
 import polars as pl
 
 from data_checks.check import Offences, check
-from data_checks.suites import Expect, between, validate
-from outlive.mortality.experience import model_years
+from data_checks.suites import Expect, between, describe, validate
+from outlive.mortality.experience import model_years, select_experience
 from outlive.mortality.tidy import with_chapter_totals
+from outlive.mortality.validation.shocks import shock_years
+from outlive.mortality.window import without
 from outlive.settings.model import Settings
 from warehouse.tables import data
 
@@ -57,7 +59,7 @@ def population_moves_smoothly(population: pl.DataFrame) -> Offences:
 @check(
     data.DEATHS,
     "Look for a change in coding or an incomplete year. The model takes a jump for chance or for "
-    "trend; model.first_year and model.last_year can leave it out.",
+    "trend; model.exclude_years can leave it out.",
     blocking=False,
 )
 def rates_move_smoothly(
@@ -65,14 +67,30 @@ def rates_move_smoothly(
 ) -> Offences:
     """In the years and ages fitted, no cause's death rate doubles or halves in a year, and no
     all-cause rate moves by 20%, beyond what chance explains."""
-    years = model_years(deaths, settings.model)
+    years = without(model_years(deaths, settings.model), settings.model.exclude_years)
     fitted = deaths.filter(
-        pl.col("year").is_between(years[0], years[-1]), pl.col("age_from") >= settings.model.min_age
+        pl.col("year").is_in(years.tolist()), pl.col("age_from") >= settings.model.min_age
     )
     totals = fitted.group_by("year", *_CELL, maintain_order=True).agg(
         pl.col("deaths_adjusted").sum(), cause=pl.lit("all")
     )
     return _jumps(fitted, population, 2) + _jumps(totals, population, 1.2)
+
+
+@check(
+    data.DEATHS,
+    "A pandemic or an incomplete year bends the trend and widens the forecasts. If you do not "
+    "expect its like again, add it to model.exclude_years.",
+    blocking=False,
+)
+def no_year_is_a_shock(
+    settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame
+) -> Offences:
+    """No year fitted has deaths over 5% from what its neighbours suggest, and far beyond the usual
+    ups and downs."""
+    fitted = select_experience(deaths, population, settings.model)
+    shocks = shock_years(fitted.years, fitted.totals, fitted.population)
+    return describe(shocks, "{excess:+.1%} deaths")
 
 
 @check(data.SINGLE_AGE_EXPERIENCE, _HMD_REMEDY, blocking=False)
@@ -121,6 +139,7 @@ CHECKS = (
     ages_sum_to_published_total,
     population_moves_smoothly,
     rates_move_smoothly,
+    no_year_is_a_shock,
     single_ages_move_smoothly,
     sources_of_deaths_agree,
 )

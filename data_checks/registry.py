@@ -1,6 +1,6 @@
 """Every check, by table."""
 
-from data_checks import coverage, model, plausibility
+from data_checks import coverage, loss, model, plausibility
 from data_checks.check import Check
 from data_checks.declared import declared_checks
 from warehouse.tables import data
@@ -16,6 +16,7 @@ _ALL = [
     *coverage.CHECKS,
     *plausibility.CHECKS,
     *model.CHECKS,
+    *loss.CHECKS,
 ]
 CHECKS: dict[str, list[Check]] = {
     name: [each for each in _ALL if each.table.name == name]

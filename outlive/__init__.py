@@ -8,6 +8,7 @@ from outlive.errors import InputError
 if TYPE_CHECKING:
     from outlive.portfolio.aggregation import aggregate
     from outlive.portfolio.book import Book
+    from outlive.portfolio.draws import Draws
     from outlive.portfolio.factors import Factors
     from outlive.portfolio.joint import aggregate_joint
     from outlive.portfolio.loss import BookLoss
@@ -18,6 +19,7 @@ __all__ = [
     "Book",
     "BookLoss",
     "Distribution",
+    "Draws",
     "Factors",
     "InputError",
     "aggregate",
@@ -30,6 +32,7 @@ _MODULES = {
     "Book": "outlive.portfolio.book",
     "BookLoss": "outlive.portfolio.loss",
     "Distribution": "outlive.risk.distribution",
+    "Draws": "outlive.portfolio.draws",
     "Factors": "outlive.portfolio.factors",
     "aggregate": "outlive.portfolio.aggregation",
     "aggregate_joint": "outlive.portfolio.joint",

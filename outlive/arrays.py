@@ -23,7 +23,11 @@ def to_array(frame: pl.DataFrame, column: str, axes: Sequence[pl.DataFrame]) -> 
     """A column as an array with one dimension for each axis. Every cell must be there, once."""
     cells = grid(axes)
     values = cells.join(
-        frame.select(*cells.columns, column), on=cells.columns, how="left", maintain_order="left"
+        frame.select(*cells.columns, column),
+        on=cells.columns,
+        how="left",
+        nulls_equal=True,
+        maintain_order="left",
     )[column]
     if values.null_count() or len(values) != len(cells):
         raise ValueError(f"{column} does not have one value for each of {cells.columns}")
@@ -40,6 +44,32 @@ def sum_by(index: ArrayLike, values: ArrayLike, length: int = 0) -> Floats:
     return np.bincount(np.ravel(index), np.ravel(values), length).astype(float, copy=False)
 
 
-def axis(name: str, values: Sequence[object] | NDArray[np.generic]) -> pl.DataFrame:
-    """An axis with a single column."""
-    return pl.DataFrame({name: values})
+def axis(
+    name: str,
+    values: Sequence[object] | NDArray[np.generic] | pl.Series,
+    kind: type[pl.DataType] | None = None,
+) -> pl.DataFrame:
+    """An axis with a single column. One that may be empty needs its `kind`."""
+    return pl.Series(name, values, kind).to_frame()
+
+
+def quantiles_over_draws(draws: Floats, levels: Sequence[float]) -> Floats:
+    """Interpolated quantiles along axis 0. One sort is many times quicker than `np.quantile`."""
+    ordered = np.moveaxis(draws, 0, -1).copy()
+    ordered.sort(axis=-1)
+    below, up = np.divmod(np.multiply(levels, len(draws) - 1), 1)
+    above = np.minimum(below + 1, len(draws) - 1)
+    found = ordered[..., below.astype(int)] * (1 - up) + ordered[..., above.astype(int)] * up
+    return np.moveaxis(found, -1, 0)
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """The symmetric R with R·R equal to the covariance, which may be singular."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(values.clip(min=0))[..., None, :] @ vectors.mT
+
+
+def band_middles(starts: NDArray[np.generic]) -> Floats:
+    """The middle age of each band, from their first ages. The open last one is given ten years."""
+    edges = np.append(starts, starts[-1:].astype(float) + 10)
+    return (edges[:-1] + edges[1:] - 1) / 2

@@ -49,6 +49,12 @@ def run(
         Path | None,
         typer.Option(metavar="FILE", help="The book to value.", show_default="an example"),
     ] = None,
+    experience: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The book's own deaths and exposure.", show_default="none"
+        ),
+    ] = None,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, in TOML.")] = None,
     preset: Annotated[
         str | None, typer.Option(metavar="thesis", help="The choices and book of Hirz (2015).")
@@ -71,7 +77,12 @@ def run(
     from pipelines.settings import load_settings
 
     settings = load_settings(
-        config, assignments or [], data=data, portfolio=portfolio, preset=preset
+        config,
+        assignments or [],
+        data=data,
+        portfolio=portfolio,
+        experience=experience,
+        preset=preset,
     )
     name = datetime.now().strftime("%Y-%m-%d-%H%M%S") if release is None else release
     if not re.fullmatch(r"\w[\w .-]{0,79}", name) or "..." in name:
@@ -94,6 +105,33 @@ def run(
         kept = " The last published warehouse is unchanged." if folder.warehouse.exists() else ""
         raise InputError(f"{error}\n\nNothing was published.{kept}") from None
     print(summarise(folder, name))
+
+
+@app.command()
+def backtest(
+    release: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A published release.", show_default="the latest"),
+    ] = None,
+    home: HomeOption = None,
+) -> None:
+    """Refit every model to past years of a release's data, and score its forecasts."""
+    from pipelines.query import query
+
+    folder = Home.find(home)
+    names = [name for (name,) in query(folder, "SELECT release FROM releases")[1]]
+    if release is not None and release not in names:
+        raise SettingsError(
+            f"--release: there is no release {release}. There are {', '.join(names)}."
+        )
+    name = release or names[0]
+    _progress(f"Backtesting release {name}; this takes about a minute")
+
+    from pipelines import refresh
+    from pipelines.scores import summarise_backtest
+
+    refresh.backtest(name, folder, _progress)
+    print(summarise_backtest(folder, name))
 
 
 @app.command()

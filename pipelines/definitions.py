@@ -2,22 +2,44 @@
 
 import dagster as dg
 
-from assets import aggregate, estimate, icd, ingest, life_tables, publish, settings, validate
+from assets import (
+    aggregate,
+    backtest,
+    estimate,
+    icd,
+    ingest,
+    life_tables,
+    publish,
+    settings,
+    validate,
+)
 from data_checks.check import asset_checks
 from data_checks.registry import CHECKS
 from resources.files import Archive
 from resources.home import Home
 from resources.store import store_resource
 
-JOB = "refresh"
-_STAGES = (settings, ingest, validate, icd, estimate, life_tables, aggregate, publish)
+JOB, BACKTEST_JOB = "refresh", "backtest"
+_STAGES = (settings, ingest, validate, icd, estimate, life_tables, aggregate, publish, backtest)
 
 
 def build_definitions(home: Home) -> dg.Definitions:
+    backtested = dg.AssetSelection.groups("backtest")
     return dg.Definitions(
         assets=dg.load_assets_from_modules(_STAGES),
         asset_checks=[asset_checks(checks) for checks in CHECKS.values()],
-        jobs=[dg.define_asset_job(JOB, description="From the input files to a published release.")],
+        jobs=[
+            dg.define_asset_job(
+                JOB,
+                dg.AssetSelection.all() - backtested,
+                description="From the input files to a published release.",
+            ),
+            dg.define_asset_job(
+                BACKTEST_JOB,
+                backtested,
+                description="Score every model's past forecasts on a published release.",
+            ),
+        ],
         resources={
             "store": store_resource.configured({"home": str(home.path)}),
             "archive": Archive(home=str(home.path)),

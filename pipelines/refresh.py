@@ -1,15 +1,16 @@
-"""Running the asset job in this process, and reporting on it as it goes."""
+"""Running an asset job in this process, and reporting on it as it goes."""
 
 import logging
 import time
 from collections.abc import Callable
+from typing import Any
 from uuid import uuid4
 
 import dagster as dg
 
 from outlive.errors import InputError
 from outlive.settings.model import Settings
-from pipelines.definitions import JOB, build_definitions
+from pipelines.definitions import BACKTEST_JOB, JOB, build_definitions
 from pipelines.instance import instance_for
 from resources.home import Home
 from resources.releases import REFUSED
@@ -21,15 +22,25 @@ class StepCrashed(RuntimeError):
 
 def refresh(settings: Settings, release: str, home: Home, report: Callable[[str], None]) -> None:
     """Run every stage for the release and publish it, or raise an error that says why not."""
-    job = build_definitions(home).resolve_job_def(JOB)
-    run_id = str(uuid4())
-    config = settings.model_dump(mode="json")
+    config = {"settings": {"config": {"values": settings.model_dump(mode="json")}}}
+    _execute(JOB, config, release, home, report)
+
+
+def backtest(release: str, home: Home, report: Callable[[str], None]) -> None:
+    """Score the models on the release's own data and settings, and publish the scores with it."""
+    _execute(BACKTEST_JOB, {}, release, home, report)
+
+
+def _execute(
+    name: str, ops: dict[str, Any], release: str, home: Home, report: Callable[[str], None]
+) -> None:
+    job, run_id = build_definitions(home).resolve_job_def(name), str(uuid4())
     with instance_for(home, release, run_id) as instance:
         instance.add_event_listener(run_id, _progress(job, report))
         try:
             result = job.execute_in_process(
                 run_config={
-                    "ops": {"settings": {"config": {"values": config}}},
+                    "ops": ops,
                     "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
                 },
                 instance=instance,
@@ -50,12 +61,13 @@ def _progress(
     graph = job.asset_layer.asset_graph
     waiting: dict[str, set[dg.AssetKey]] = {}
     for key in graph.toposorted_asset_keys:
-        waiting.setdefault(graph.get(key).group_name, set()).add(key)
+        if graph.get(key).is_materializable:
+            waiting.setdefault(graph.get(key).group_name, set()).add(key)
     stages, start = len(waiting), time.perf_counter()
 
     def listen(entry: dg.EventLogEntry) -> None:
         event = entry.dagster_event
-        if not event and entry.level == logging.WARNING:
+        if not event and entry.level in (logging.INFO, logging.WARNING):
             report(entry.user_message)
         if event and event.is_step_materialization and event.asset_key:
             group = graph.get(event.asset_key).group_name

@@ -10,7 +10,7 @@ from outlive.settings.keys import flatten, resolve
 from outlive.settings.model import Settings
 from outlive.sources.file import SourceFile
 
-_PATHS = ("data", "portfolio")
+_PATHS = ("data", "portfolio", "experience")
 
 
 def load_settings(config: Path | None, assignments: Sequence[str], **flags: object) -> Settings:
@@ -30,10 +30,11 @@ def load_settings(config: Path | None, assignments: Sequence[str], **flags: obje
             f"{origins['data']}: {settings.data} is not a folder. Name the folder that holds the "
             "published files."
         )
-    if settings.portfolio and not settings.portfolio.is_file():
-        raise SettingsError(
-            f"{origins['portfolio']}: {settings.portfolio} is not a file. Name the book's file."
-        )
+    for key in ("portfolio", "experience"):
+        if (path := getattr(settings, key)) and not path.is_file():
+            raise SettingsError(
+                f"{origins[key]}: {path} is not a file. Name the book's {key} file."
+            )
     return settings
 
 

@@ -1,12 +1,24 @@
 """The few lines that end a run."""
 
+import json
 import textwrap
+from operator import itemgetter
 from typing import Any
 
 from resources.home import Home
-from warehouse.database import HISTORY, Connection, connect
+from warehouse.database import Connection, connect
+from warehouse.schema import HISTORY
 
 _MOST_WARNING_ROWS = 3
+_EXPECTANCY = (
+    "  {sex:<8}{e_period:6.2f} period{e_cohort:7.2f} cohort "
+    "({e_cohort_q05:.2f} to {e_cohort_q95:.2f})"
+)
+THESIS_CAUTION = (
+    "  The thesis model takes the trend as known, so this capital is too low. In a backtest on",
+    "  Australia's deaths to 2016, its 90% bands held 38% of later death rates. `outlive backtest`",
+    "  measures that on this release's data.",
+)
 
 
 def summarise(home: Home, release: str) -> str:
@@ -32,7 +44,12 @@ def _summary(connection: Connection, home: Home, release: str) -> str:
     mean, var = loss["mean", None], loss["var", level]
     stressed = rows("risk_measures", variable="loss", measure="var", level=level)
     simulated = rows("simulated_risk_measures", measure="var", level=level)
-    at_65 = rows("life_table", age=65)
+    shown = json.loads(settings["life_table.year"]) or about["valuation_year"]
+    at_65 = rows("life_table", year=shown, age=65)
+    sources = sorted(rows("capital_sources", measure="var", level=level), key=itemgetter("step"))
+    graduated = rows("single_age_experience", age=65)[0]["graduated"]
+    excluded = ", ".join(map(str, json.loads(settings["model.exclude_years"])))
+    is_thesis = settings["forecast.model"] == "thesis"
     lives = "1 life" if book["lives"] == 1 else f"{book['lives']:,} lives"
     example = settings["portfolio"] == "null"
     lines = [
@@ -41,13 +58,30 @@ def _summary(connection: Connection, home: Home, release: str) -> str:
         + (": NOT REAL DATA. Give --data for real figures." if about["simulated"] else ""),
         f"  Book          {about['portfolio']}, {lives}"
         + (", made up. Give --portfolio for your own." if example else ""),
-        f"  Cause model   {fit['first_year']}–{fit['last_year']}, from age "
-        f"{settings['model.min_age']}, by {fit['method']}",
-        f"  Life table    {at_65[0]['year']}, fitted to "
-        f"{trends['first_year']}–{trends['last_year']}",
+        *(
+            f"  Experience    {row['deaths']:,.0f} deaths, at {row['estimate']:.1%} of the "
+            f"population's level ({row['q05']:.1%} to {row['q95']:.1%})"
+            for row in rows("experience_level", dimension="all")
+        ),
+        *(
+            f"  Margin        {settings[f'valuation.{name}_margin']} on the {name}"
+            for name in ("level", "trend")
+            if float(settings[f"valuation.{name}_margin"])
+        ),
+        f"  Model         {settings['forecast.model']}"
+        + (f" by {fit['method']}" if is_thesis else "")
+        + f", {fit['first_year']}–{fit['last_year']}"
+        + (f" without {excluded}" if excluded else "")
+        + f", from age {settings['model.min_age']}",
+        f"  Single ages   fitted to {trends['first_year']}–{trends['last_year']}"
+        + (
+            ", graduated from the age bands, as no deaths by single age were given"
+            if graduated
+            else ""
+        ),
         "",
-        "Life expectancy at 65, in whole years lived",
-        *("  {sex:<8}{e_period:6.2f} period{e_cohort:7.2f} cohort".format(**row) for row in at_65),
+        f"Life expectancy at 65 in {shown}, in whole years lived, with its 90% interval",
+        *(_EXPECTANCY.format(**row) for row in at_65),
         "",
         f"Loss in valuation year {about['valuation_year']} (loss unit {book['loss_unit']:,.10g})",
         _figure("Due if nobody dies", book["payments_due"]),
@@ -56,6 +90,12 @@ def _summary(connection: Connection, home: Home, release: str) -> str:
         _figure(f"Expected shortfall, {percent}", loss["es", level]),
         _figure(f"Value at risk, {percent}", var),
         _figure("  above the mean", var - mean),
+        *(_figure(f"    from {row['source'].replace('_', ' ')}", row["value"]) for row in sources),
+        *(
+            _figure("  with parameter risk", row["predictive"])
+            for row in rows("parameter_risk", measure="var", level=level)
+            if is_thesis
+        ),
         *(
             _figure("  simulated, nobody dying twice", row["value"])
             + f"  ({row['low']:,.0f} to {row['high']:,.0f})"
@@ -66,7 +106,7 @@ def _summary(connection: Connection, home: Home, release: str) -> str:
             for r in stressed
             if r["scenario"] != "base"
         ),
-        "  These take the mortality trend as known: they hold no trend or parameter risk.",
+        *(THESIS_CAUTION if is_thesis else ()),
         "",
     ]
     notes = [f"{row['file']}: {row['note']}" for row in rows("source_files") if row["note"]]

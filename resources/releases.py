@@ -14,12 +14,16 @@ import dagster as dg
 import polars as pl
 
 from outlive.errors import InputError
+from outlive.mortality.forecasting.models import Projections
 from outlive.settings.keys import from_text
 from warehouse.registry import TABLES
 
 PARTITIONS = dg.DynamicPartitionsDefinition(name="release")
 # Marks a failed step as the user's to put right, so that no traceback is shown for it.
 REFUSED = "refused"
+# Arguments that are built from several tables.
+MODELS = {"projections": Projections}
+_built: dict[str, tuple[list[str], Any]] = {}
 
 
 @cache
@@ -34,16 +38,27 @@ def code_version() -> str:
 
 
 def tables_read_by(function: Callable[..., Any]) -> list[str]:
-    """The function's parameters that are named after a table."""
-    return [name for name in inspect.signature(function).parameters if name in TABLES]
+    """The function's parameters that are named after a table, and the tables behind its models."""
+    names = inspect.signature(function).parameters
+    behind = [table for name in names if name in MODELS for table in tables_read_by(MODELS[name])]
+    return list(dict.fromkeys([name for name in names if name in TABLES] + behind))
 
 
 def arguments(function: Callable[..., Any], frames: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
-    """The tables that the function reads, with `settings` as the typed model."""
-    found: dict[str, Any] = {name: frames[name] for name in tables_read_by(function)}
+    """The tables that are the function's own parameters, with `settings` as the typed model."""
+    names = inspect.signature(function).parameters
+    found: dict[str, Any] = {name: frames[name] for name in names if name in TABLES}
     if "settings" in found:
         found["settings"] = from_text(dict(found["settings"].iter_rows()))
     return found
+
+
+def model(name: str, frames: Mapping[str, pl.DataFrame], versions: Mapping[str, str]) -> Any:
+    """One of MODELS. The last is kept, as stage after stage builds it from the same tables."""
+    made_from = [versions[table] for table in tables_read_by(MODELS[name])]
+    if name not in _built or _built[name][0] != made_from:
+        _built[name] = made_from, MODELS[name](**arguments(MODELS[name], frames))
+    return _built[name][1]
 
 
 @contextmanager

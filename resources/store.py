@@ -11,12 +11,14 @@ import dagster as dg
 import polars as pl
 from filelock import FileLock, Timeout
 
+from outlive.errors import InputError
 from resources.gate import require_sound
 from resources.home import Home
-from warehouse.database import HISTORY, Connection, connect, quoted
+from warehouse.database import Connection, connect, quoted
 from warehouse.publishing import publish
 from warehouse.registry import TABLES
-from warehouse.schema import Table
+from warehouse.schema import HISTORY, Table
+from warehouse.tables.forecasts import BACKTEST
 from warehouse.tables.records import CHECKS, LINEAGE, RELEASES
 
 _TYPES = {
@@ -109,6 +111,13 @@ class Store:
 
     def publish(self, release: str) -> None:
         self.versions(release, [RELEASES.name])
+        try:
+            self.versions(release, [table.name for table in BACKTEST])
+        except InputError:  # there is none, or it is of other data or settings
+            with self._transaction():
+                for table in BACKTEST:
+                    self._replace(release, table, None)
+                self._replace(release, LINEAGE, None, [table.name for table in BACKTEST])
         self._disconnect()
         publish(self._home.working, self._home.warehouse, release)
 
@@ -156,6 +165,10 @@ def store_resource(context: dg.InitResourceContext) -> Iterator[Store]:
     assert context.log is not None
     with closing(Store(Home.find(context.resource_config["home"]), context.log.warning)) as store:
         yield store
+
+
+def empty(table: Table) -> pl.DataFrame:
+    return pl.DataFrame(schema={column.name: _TYPES[column.type] for column in table.columns})
 
 
 def _hash(frame: pl.DataFrame) -> str:

@@ -1,13 +1,17 @@
 import os
+import pickle
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from outlive.sample.layouts import write_files
 from outlive.sample.simulation import simulate
 from tests.support import BOOK, ROOT, Warehouse, command, tables_from
 
+# Two workers on two cores leave none for more threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -46,25 +50,34 @@ def sample_folder(tmp_path, sample_files):
     return folder
 
 
-def _run(folder, *arguments):
-    result = command("run", *arguments, "--home", folder / "home", cwd=folder)
+def _run(tmp_path_factory, name, *arguments, files=()):
+    """A whole run, made once however many workers ask for it."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base) / name
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.exists():
+            folder.mkdir()
+            for file, text in files:
+                (folder / file).write_text(text)
+            result = command("run", *arguments, "--home", folder / "home", cwd=folder)
+            (folder / "result").write_bytes(pickle.dumps(result))
+    result = pickle.loads((folder / "result").read_bytes())
     assert result.returncode == 0, result.stderr
     return Warehouse(folder / "home", result)
 
 
 @pytest.fixture(scope="session")
 def thesis(tmp_path_factory, australia):
-    folder = tmp_path_factory.mktemp("thesis")
-    return _run(folder, "--data", australia, "--preset", "thesis", "--release", "thesis")
+    arguments = ("--data", australia, "--preset", "thesis", "--release", "thesis")
+    return _run(tmp_path_factory, "thesis", *arguments)
 
 
 @pytest.fixture(scope="session")
 def default(tmp_path_factory, australia):
-    folder = tmp_path_factory.mktemp("default")
-    (folder / "my_book.csv").write_text(BOOK)
-    return _run(folder, "--data", australia, "--portfolio", "my_book.csv")
+    arguments = ("--data", australia, "--portfolio", "my_book.csv")
+    return _run(tmp_path_factory, "default", *arguments, files=[("my_book.csv", BOOK)])
 
 
 @pytest.fixture(scope="session")
 def sample(tmp_path_factory):
-    return _run(tmp_path_factory.mktemp("sample"), "--release", "first")
+    return _run(tmp_path_factory, "sample", "--release", "first")

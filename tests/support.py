@@ -10,9 +10,18 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import duckdb
+import numpy as np
+import polars as pl
 
+from outlive.arrays import axis, grid, to_array
 from outlive.mortality import comparability, tidy
-from outlive.sources import catalogue
+from outlive.mortality.experience import Experience
+from outlive.mortality.forecasting.models import Projections
+from outlive.mortality.model import CauseModel
+from outlive.names import CAUSES, SEXES
+from outlive.settings.keys import from_text
+from outlive.settings.presets import PRESETS
+from outlive.sources import abs_population, catalogue, grim, hmd
 from resources.files import read_folder
 
 ROOT = Path(__file__).parents[1]
@@ -22,7 +31,16 @@ policy_id,sex,age,annual_payment,count,mortality_multiplier,segment,broker
 008,female,72,30500,250,0.9,retail,y
 009,male,97,8000,30,,,z
 """
-QUICK = {"forecast.horizon": 1, "simulation.paths": 0}
+NO_SCENARIOS = {f"scenarios.{key.split('.')[1]}.enabled": False for key in PRESETS["default"]}
+QUICK = {
+    "forecast.horizon": 1,
+    "simulation.paths": 0,
+    "model.first_year": 2005,
+    "model.min_age": 60,
+    "model.causes": ["neoplasms"],
+    "mcmc.effective_draws": 400,
+    "mcmc.stored_draws": 20,
+} | NO_SCENARIOS
 
 
 def command(*arguments, **options):
@@ -51,21 +69,38 @@ class Warehouse:
     def value(self, query):
         return self.frame(query).item()
 
+    def settings(self):
+        return from_text(dict(self.frame("select setting, setting_value from settings").rows()))
+
+    def projections(self):
+        names = (
+            "deaths",
+            "population",
+            "parameters",
+            "model_fit",
+            "posterior_draws",
+            "calibration",
+        )
+        return Projections(self.settings(), *(self.frame(f"from {name}") for name in names))
+
 
 def tables_from(folder):
     """The tables up to the ICD adjustment, made with the library alone."""
     found = catalogue.readings(read_folder(folder))
-    books, people, ages = ([r for r in found if r.kind == kind] for kind in catalogue.NEEDED)
+    books, people, ages = (
+        [r for r in found if r.kind == kind] for kind in (grim.KIND, abs_population.KIND, hmd.KIND)
+    )
     raw, raw_population, raw_ages = map(catalogue.published_rows, (books, people, ages))
     factors = comparability.choose_factors(catalogue.published_factors(books), {})
+    by_cause = tidy.deaths_by_cause(raw, raw_population)
     return SimpleNamespace(
         raw=raw,
         raw_population=raw_population,
         raw_ages=raw_ages,
         factors=factors,
-        deaths=comparability.adjust(tidy.deaths_by_cause(raw, raw_population), factors),
+        deaths=comparability.adjust(by_cause, factors),
         population=tidy.sum_into_bands(raw_population, "population", raw),
-        single_ages=tidy.single_age_experience(raw_ages, raw_population),
+        single_ages=tidy.single_age_experience(raw_ages, raw_population, by_cause),
     )
 
 
@@ -84,3 +119,33 @@ def with_cell(content, sheet, cell, value):
                 assert found == 1
             new.writestr(name, part)
     return out.getvalue()
+
+
+def simulated(seed, sigma=(0.1, 0.2), people=200_000, alpha=(-3.0, -2.0), years=25):
+    """A small simulated experience, and the model that it was drawn from."""
+    u, v = np.array([[0, 0.5, -1], [0, 1, 0.2]]), np.array([[0, 0.01, -0.02], [0, -0.01, 0]])
+    model = CauseModel(
+        2000, 1 / 150, np.array(alpha), np.array([-0.02, -0.01]), u, v, np.array(sigma)
+    )
+    return drawn_from(model, np.full((years, 2), float(people)), seed), model
+
+
+def drawn_from(model, population, seed):
+    """Simulated deaths from any cause model, for a population (years, cells)."""
+    rng, sigma, (years, cells) = np.random.default_rng(seed), model.sigma, population.shape
+    calendar, factors = model.first_year + np.arange(years), np.ones((years, len(sigma) + 1))
+    for k in np.flatnonzero(sigma):
+        factors[:, k + 1] = rng.gamma(sigma[k] ** -2, sigma[k] ** 2, years)
+    deaths = rng.poisson(model.expected_deaths(calendar, population) * factors[:, None])
+    labels = grid([axis("sex", SEXES), axis("age_from", 60 + 5 * np.arange(-(-cells // 2)))])[
+        :cells
+    ]
+    return Experience(calendar, labels, CAUSES[: len(sigma) + 1], deaths * 1.0, population)
+
+
+def england_and_wales(folder):
+    """The deaths, exposure, ages and years of StMoMo's table 2."""
+    rows = pl.read_csv(folder / "england_wales_males.csv").filter(pl.col("age").is_between(55, 89))
+    ages, years = np.arange(55, 90), np.arange(1961, 2012)
+    axes = [axis("year", years), axis("age", ages)]
+    return to_array(rows, "deaths", axes), to_array(rows, "exposure", axes), ages, years

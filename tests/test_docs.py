@@ -7,7 +7,7 @@ import pytest
 from data_checks.registry import CHECKS
 from outlive.settings.keys import fields
 from outlive.sources.file import SourceFile
-from outlive.sources.portfolio_file import COLUMNS, read_portfolio
+from outlive.sources.portfolio_file import FORM, read_portfolio
 from pipelines.settings import load_settings
 from tests.support import ROOT
 from warehouse.registry import TABLES
@@ -64,7 +64,7 @@ def test_every_setting_is_described_as_in_the_code():
         ("docs/warehouse.md", TABLES),
         (
             "docs/inputs.md",
-            [*COLUMNS, *(each.name for checks in CHECKS.values() for each in checks)],
+            [*FORM.columns, *(each.name for checks in CHECKS.values() for each in checks)],
         ),
     ],
 )

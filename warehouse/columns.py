@@ -19,6 +19,9 @@ CAUSE = Column("cause", "VARCHAR", "ICD chapter of the underlying cause, or othe
 DEATHS = Column("deaths", "DOUBLE", "Deaths, with no adjustment.", "persons", 0, 1e8)
 POPULATION = Column("population", "DOUBLE", "Population at 30 June.", "persons", 0, 1e10)
 Q = Column("q", "DOUBLE", "Probability of death within the year.", low=0, high=1)
+Q05 = Column("q05", "DOUBLE", "5% quantile.")
+Q95 = Column("q95", "DOUBLE", "95% quantile.")
+DRAW = Column("draw", "INTEGER", "Number of the draw, from 1.")
 
 FILE = Column("file", "VARCHAR", "Name of the input file.")
 PLACE = Column("place", "VARCHAR", "The cell, line or row of that file.")

@@ -1,5 +1,6 @@
 """The format that the working file and the published warehouse share."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,11 +9,7 @@ from typing import Any
 import duckdb
 
 from outlive.errors import InputError
-from warehouse.registry import TABLES
-
-FORMAT_VERSION = 1
-# Holds every release of every table. Schema `main` has views of the latest.
-HISTORY = "history"
+from warehouse.migrations import FORMAT_VERSION, create, migrate
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -26,7 +23,10 @@ def quoted(text: str) -> str:
 def connect(
     path: Path, *, read_only: bool = False, shown: Path | None = None
 ) -> Iterator[Connection]:
-    """Open one of Outlive's files, creating it if need be. Messages call it `shown`."""
+    """Open one of Outlive's files, creating it if need be. Messages call it `shown`.
+
+    To be written to, a file of an older format is first backed up beside `shown`, and migrated.
+    """
     name = shown or path
     try:
         # A new file takes the storage format that any SQL client since DuckDB 1.0 can open.
@@ -45,7 +45,7 @@ def connect(
         connection.execute("SET enable_progress_bar = false")
         found = connection.execute("SELECT table_name FROM duckdb_tables()").fetchall()
         if not found and not read_only:
-            _create(connection)
+            create(connection)
         elif ("warehouse_format",) not in found:
             raise InputError(f"{name} was not written by Outlive. Move it, or use another --home.")
         [(version,)] = connection.execute("SELECT format_version FROM warehouse_format").fetchall()
@@ -54,25 +54,8 @@ def connect(
                 f"{name} has format {version}, and this Outlive reads up to format "
                 f"{FORMAT_VERSION}. Upgrade Outlive, or use another --home."
             )
+        if version < FORMAT_VERSION and not read_only:
+            connection.execute("CHECKPOINT")
+            shutil.copy(path, name.with_name(f"{name.stem}.format-{version}.duckdb"))
+            migrate(connection, version)
         yield connection
-
-
-def _create(connection: Connection) -> None:
-    connection.execute(
-        f"""
-        BEGIN;
-        CREATE SCHEMA {HISTORY};
-        CREATE TABLE warehouse_format AS SELECT {FORMAT_VERSION} AS format_version;
-        COMMENT ON TABLE warehouse_format IS 'The format of this file.';
-        COMMENT ON COLUMN warehouse_format.format_version IS 'Rises when stored tables change.';
-        """
-    )
-    for table in TABLES.values():
-        # A guarded table takes nulls, so that its checks can say where they are.
-        columns = ", ".join(
-            f'"{column.name}" {column.type}'
-            + ("" if column.nullable or table.guarded else " NOT NULL")
-            for column in table.stored_columns
-        )
-        connection.execute(f"CREATE TABLE {HISTORY}.{table.name} ({columns})")
-    connection.execute("COMMIT")

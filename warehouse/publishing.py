@@ -4,9 +4,9 @@ import os
 import shutil
 from pathlib import Path
 
-from warehouse.database import HISTORY, Connection, connect, quoted
+from warehouse.database import Connection, connect, quoted
 from warehouse.registry import TABLES
-from warehouse.schema import Table
+from warehouse.schema import HISTORY, Table
 from warehouse.tables.records import RELEASES
 
 
@@ -29,7 +29,7 @@ def publish(working: Path, published: Path, release: str) -> None:
                 table, rows = f"{HISTORY}.{name}", f"WHERE release = {quoted(release)}"
                 connection.execute(f"DELETE FROM {table} {rows}")
                 connection.execute(f"INSERT INTO {table} BY NAME FROM source.{table} {rows}")
-            _create_views(connection, release)
+            _create_views(connection)
             connection.execute("COMMIT; DETACH source; CHECKPOINT")
         _flush(draft)
         # A log left by a user's own writes is in the draft now, and must not be replayed on it.
@@ -41,7 +41,9 @@ def publish(working: Path, published: Path, release: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _create_views(connection: Connection, latest: str) -> None:
+def _create_views(connection: Connection) -> None:
+    query = f"SELECT arg_max(release, published_at) FROM {HISTORY}.releases"
+    [(latest,)] = connection.execute(query).fetchall()
     for name, table in TABLES.items():
         rows = (
             "ORDER BY published_at DESC"

@@ -1,97 +1,75 @@
-"""The cause model's estimates as tables, and back."""
+"""The cause model fitted by every method, as tables."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from outlive.arrays import Floats, axis, to_array, to_frame
+from outlive.arrays import Floats, axis, quantiles_over_draws, to_frame
+from outlive.mortality.bayes.posterior import Posterior, sample_posterior
 from outlive.mortality.experience import Experience
-from outlive.mortality.factors import (
-    approximate_factors,
-    approximate_sigma,
-    drifted_factors,
-    most_likely_factors,
-)
-from outlive.mortality.likelihood import log_likelihood
-from outlive.mortality.mle import maximum_likelihood
+from outlive.mortality.likelihood import as_vector, log_likelihood
+from outlive.mortality.methods import Methods
 from outlive.mortality.model import CauseModel
-from outlive.mortality.moments import match_moments
-from outlive.names import CAUSES
+from outlive.mortality.stored import draw_rows, parameter_rows
+from outlive.settings.model import Settings
 
 
-def estimate(
-    experience: Experience, eta: float, chosen: str
-) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """`parameters`, `factor_realisations` and `model_fit`, for each method.
+@dataclass(frozen=True)
+class Estimates:
+    parameters: pl.DataFrame
+    factor_realisations: pl.DataFrame
+    model_fit: pl.DataFrame
+    posterior_draws: pl.DataFrame
 
-    `map` is remark 12.50: the moment estimates of the trends, with λ and σ by 12.48 and 12.49.
-    `chosen` is the method to mark as in use; `auto` is `mle` unless its factors have drifted.
-    """
-    moments = match_moments(experience, eta)
-    factors = approximate_factors(experience, moments)
-    approximate = replace(moments, sigma=approximate_sigma(factors))
-    fit = maximum_likelihood(experience, eta)
-    methods = {
-        "moments": (moments, None, most_likely_factors(experience, moments)),
-        "map": (approximate, None, factors),
-        "mle": (fit.model, fit.sd, most_likely_factors(experience, fit.model)),
+
+def estimate(experience: Experience, settings: Settings, last_year: int) -> Estimates:
+    """`last_year` ends the window, whether or not it is excluded."""
+    methods = Methods(experience, settings.model)
+    posterior = sample_posterior(experience, methods.search, settings.mcmc, settings.seed)
+    models = {name: getattr(methods, name) for name in ("moments", "approximate", "map", "mle")}
+    models["mcmc"] = posterior.mean()
+    chosen, fit = methods.in_use(models["mcmc"])[0], methods.fit
+    about: dict[str, dict[str, object]] = {
+        "map": {"note": _missing_modes(experience, methods.map)},
+        "mle": {"free_parameters": fit.parameters, "newton_steps": fit.steps},
+        "mcmc": {"free_parameters": fit.parameters, "draws": len(posterior.vectors)},
     }
-    by_year = [axis("year", experience.years), axis("cause", experience.causes[1:])]
-    if chosen == "auto":
-        drifted = drifted_factors(to_frame(by_year, factor=methods["mle"][2]))
-        chosen = "map" if len(drifted) else "mle"
+    spreads = {"mle": {"sd": as_vector(fit.sd)}, "mcmc": _summaries(posterior)}
+    by_year = [axis("year", experience.years), axis("cause", experience.causes[1:], pl.String)]
+    reductions = settings.model.trend_reduction == "estimate"
+
     parameters, realisations, fits = [], [], []
-    for method, (model, sd, realised) in methods.items():
-        label = pl.lit(method).alias("method")
-        parameters.append(_rows(experience, model, sd).with_columns(label))
-        realisations.append(to_frame(by_year, factor=realised).with_columns(label))
-        fits.append(
-            {
-                "method": method,
-                "in_use": method == chosen,
-                "first_year": model.first_year,
-                "last_year": int(experience.years[-1]),
-                "trend_reduction": eta,
-                "log_likelihood": log_likelihood(experience, model),
-                "free_parameters": fit.parameters if method == "mle" else None,
-                "newton_steps": fit.steps if method == "mle" else None,
-            }
-        )
-    posterior = dict.fromkeys(("q05", "q95", "ess", "r_hat"))
-    return (
-        pl.concat(parameters).with_columns(**posterior),
+    for method, model in models.items():
+        row = {"method": method, "in_use": method == chosen, **about.get(method, {})}
+        row |= {"first_year": int(experience.years[0]), "last_year": last_year}
+        if model:
+            label, more = pl.lit(method).alias("method"), spreads.get(method, {})
+            rows = parameter_rows(experience, reductions, estimate=as_vector(model), **more)
+            parameters.append(rows.with_columns(label))
+            realisations.append(
+                to_frame(by_year, factor=methods.factors(model)).with_columns(label)
+            )
+            row["trend_reduction"] = float(model.reductions[0])
+            row["log_likelihood"] = log_likelihood(experience, model)
+        fits.append(row)
+    return Estimates(
+        pl.concat(parameters, how="diagonal"),
         pl.concat(realisations),
         pl.DataFrame(fits),
+        draw_rows(experience, reductions, posterior.thinned(settings.mcmc.stored_draws)),
     )
 
 
-def model_cells(parameters: pl.DataFrame) -> pl.DataFrame:
-    """The sexes and age bands of a stored model, in the order of its arrays."""
-    return parameters.select("sex", "age_from").drop_nulls().unique().sort("sex", "age_from")
+def _summaries(posterior: Posterior) -> dict[str, Floats]:
+    low, high = quantiles_over_draws(posterior.vectors, (0.05, 0.95))
+    sd = posterior.vectors.std(axis=0, ddof=1)
+    found = {"sd": sd, "q05": low, "q95": high, "ess": posterior.ess, "r_hat": posterior.r_hat}
+    return {name: np.where(np.isnan(posterior.ess), np.nan, each) for name, each in found.items()}
 
 
-def stored_model(parameters: pl.DataFrame, model_fit: pl.DataFrame) -> CauseModel:
-    """The model that `estimate` stored and marked as in use."""
-    fit = model_fit.row(by_predicate=pl.col("in_use"), named=True)
-    axes = _axes(model_cells(parameters), CAUSES)
-
-    def values(name: str) -> Floats:
-        return to_array(parameters.filter(method=fit["method"], name=name), "estimate", axes[name])
-
-    return CauseModel(fit["first_year"], fit["trend_reduction"], *map(values, axes))
-
-
-def _axes(cells: pl.DataFrame, causes: tuple[str, ...]) -> dict[str, list[pl.DataFrame]]:
-    by_cause = [cells, axis("cause", causes)]
-    by_factor = [axis("cause", causes[1:])]
-    return {"alpha": [cells], "beta": [cells], "u": by_cause, "v": by_cause, "sigma": by_factor}
-
-
-def _rows(experience: Experience, model: CauseModel, sd: CauseModel | None) -> pl.DataFrame:
-    parts = []
-    for name, axes in _axes(experience.cells, experience.causes).items():
-        values = getattr(model, name)
-        errors = getattr(sd, name) if sd else np.full_like(values, np.nan)
-        parts.append(to_frame(axes, estimate=values, sd=errors).with_columns(name=pl.lit(name)))
-    return pl.concat(parts, how="diagonal").fill_nan(None)
+def _missing_modes(experience: Experience, model: CauseModel | None) -> str | None:
+    if model is None:
+        return "The joint density has no mode, so there is no estimate."
+    causes = [cause for cause, sd in zip(experience.causes[1:], model.sigma, strict=True) if not sd]
+    return f"No interior mode, so sigma is 0, for: {', '.join(causes)}." if causes else None

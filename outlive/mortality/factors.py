@@ -1,14 +1,13 @@
 """The values that the risk factors took, year by year (Hirz 2015, section 12.2)."""
 
 import numpy as np
-import polars as pl
 
-from outlive.arrays import Floats
+from outlive.arrays import Flags, Floats
 from outlive.mortality.experience import Experience
 from outlive.mortality.model import CauseModel
 
 
-def _totals(experience: Experience, model: CauseModel) -> tuple[Floats, Floats]:
+def cause_totals(experience: Experience, model: CauseModel) -> tuple[Floats, Floats]:
     """Observed and expected deaths n_k(t) and ρ_k(t) from each cause that has a factor."""
     expected = model.expected_deaths(experience.years, experience.population)
     return experience.deaths.sum(axis=1)[:, 1:], expected.sum(axis=1)[:, 1:]
@@ -16,7 +15,7 @@ def _totals(experience: Experience, model: CauseModel) -> tuple[Floats, Floats]:
 
 def approximate_factors(experience: Experience, model: CauseModel) -> Floats:
     """λ = (n − 1)/ρ, with shape (T, K) (12.48); zero in a year with no deaths."""
-    observed, expected = _totals(experience, model)
+    observed, expected = cause_totals(experience, model)
     return np.maximum(observed - 1, 0) / expected
 
 
@@ -27,18 +26,21 @@ def approximate_sigma(factors: Floats) -> Floats:
 
 def most_likely_factors(experience: Experience, model: CauseModel) -> Floats:
     """The mode of each factor given the deaths, with shape (T, K)."""
-    return factor_mode(*_totals(experience, model), model.sigma)
+    return factor_mode(*cause_totals(experience, model), model.sigma)
 
 
-def drifted_factors(realisations: pl.DataFrame) -> pl.DataFrame:
-    """The causes whose factor, over the last five years, averages outside 5/6 to 6/5.
+def recent_mean(factors: Floats) -> Floats:
+    """(K,) from (T, K): over the last five years fitted."""
+    return factors[-5:].mean(axis=0)
+
+
+def has_drifted(factors: Floats) -> Flags:
+    """Whether each factor's `recent_mean` is outside 5/6 to 6/5.
 
     Nothing in the likelihood ties a factor to 1 except σ. So its maximum can have a large σ and a
     factor that carries the cause's level or trend, which any projection then loses.
     """
-    recent = realisations.filter(pl.col("year") > pl.col("year").max() - 5)
-    means = recent.group_by("cause", maintain_order=True).agg(pl.col("factor").mean())
-    return means.filter(~pl.col("factor").is_between(5 / 6, 6 / 5))
+    return (recent_mean(factors) < 5 / 6) | (recent_mean(factors) > 6 / 5)
 
 
 def factor_mode(observed: Floats, expected: Floats, sigma: Floats) -> Floats:

@@ -1,47 +1,99 @@
-"""Period and cohort life tables from the trends at single ages (Hirz 2015, 16.13–16.16)."""
+"""Period and cohort life tables for each year, with annuity factors (Hirz 2015, 16.13–16.16)."""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
 
-from outlive.arrays import Floats, Ints, axis, to_array, to_frame
-from outlive.mortality.trend import laplace_cdf, reduced_time
-from outlive.names import OLDEST_AGE, SEXES
+from outlive.arrays import Floats, Ints, axis, quantiles_over_draws, to_frame
+from outlive.mortality.surface import AGES, AXES, Surface
+from outlive.names import OLDEST_AGE
+from outlive.parallel import random_stream
+from outlive.settings.model import Settings
 
-AGES = np.arange(OLDEST_AGE + 1)
-AXES = [axis("sex", SEXES), axis("age", AGES)]
-
-
-def death_probabilities(parameters: pl.DataFrame, years: Ints) -> Floats:
-    """q by year, sex and age 0 … 120. Ages past the last one fitted take its parameters."""
-    fitted = parameters["age"].unique().sort()
-    alpha, beta, eta = (
-        to_array(parameters, name, [AXES[0], fitted.to_frame()])[:, np.minimum(AGES, fitted[-1])]
-        for name in ("alpha", "beta", "eta")
-    )
-    t = years - parameters["first_year"][0] + 1
-    return laplace_cdf(alpha + beta * reduced_time(t[:, None, None], eta))
+_DRAWS = 1000
+_WITH_INTERVALS = ("q", "e_period", "e_cohort", "annuity")
 
 
-def curtate_lifetime(q: Floats) -> tuple[Floats, Floats]:
-    """Mean (16.15) and standard deviation (16.16) of the whole years still to be lived.
+def life_tables(surface: Surface, settings: Settings) -> pl.DataFrame:
+    """The table of each year fitted or projected, and as far as `life_table.year`.
 
-    The last axis of `q` holds the probabilities of death in each coming year. Whoever outlives
-    them dies in the next.
+    Intervals are for the underlying level of mortality: they hold the model's parameter and trend
+    risk, but no one year's shock or chance.
     """
-    survival = np.cumprod(1 - q, axis=-1)
-    mean = survival.sum(axis=-1)
-    square = survival @ (2 * np.arange(1, q.shape[-1] + 1) - 1)
-    return mean, np.sqrt(np.maximum(square - mean**2, 0))
+    years, interest = (
+        surface.projection.every_year(settings.forecast.horizon),
+        settings.life_table.interest,
+    )
+    shown = settings.life_table.year or years[0]
+    years = np.arange(min(years[0], shown), max(years[-1], shown) + 1)
+    reach = np.arange(years[0], years[-1] + OLDEST_AGE + 1)
+    hazards = surface.hazards(reach)
+    drawn = surface.projection.draw_moves(
+        reach, _DRAWS, random_stream(settings.seed, "life tables")
+    )
+    moves = drawn.parameters + drawn.trend
+
+    def survival(i: int, youngest: int) -> Floats:
+        return np.exp(-hazards[i, :, youngest:, None] * surface.by_age(moves[:, i], youngest))
+
+    bands = [
+        [
+            quantiles_over_draws(np.moveaxis(table[name], -1, 0), (0.05, 0.95))
+            for name in _WITH_INTERVALS
+        ]
+        for table in _backwards(survival, len(years), interest, spreads=False)
+    ]
+    intervals = {
+        f"{name}_{end}": np.array(bands[::-1])[:, i, j]
+        for i, name in enumerate(_WITH_INTERVALS)
+        for j, end in enumerate(("q05", "q95"))
+    }
+    return central_tables(-np.expm1(-hazards), years, interest).hstack(
+        pl.DataFrame({name: values.ravel() for name, values in intervals.items()})
+    )
 
 
-def life_table(parameters: pl.DataFrame, year: int) -> pl.DataFrame:
-    """The table for one year. Period figures keep that year's q; cohort ones follow the trend."""
-    q = death_probabilities(parameters, year + AGES)
-    e_period, sd_period, e_cohort, sd_cohort = np.empty((4, *q.shape[1:]))
-    for age in AGES:
-        e_period[:, age], sd_period[:, age] = curtate_lifetime(q[0, :, age:])
-        ageing = np.diagonal(q[:, :, age:], axis1=0, axis2=2)
-        e_cohort[:, age], sd_cohort[:, age] = curtate_lifetime(ageing)
-    return to_frame(
-        AXES, q=q[0], e_period=e_period, sd_period=sd_period, e_cohort=e_cohort, sd_cohort=sd_cohort
-    ).with_columns(year=year)
+def central_tables(q: Floats, years: Ints, interest: float) -> pl.DataFrame:
+    """The same with no intervals, from q (years + 120, 2, 121) for these years and the next."""
+    tables = list(_backwards(lambda i, age: 1 - q[i, :, age:, None], len(years), interest))[::-1]
+    columns = {name: np.array([table[name] for table in tables]) for name in tables[0]}
+    return to_frame([axis("year", years), *AXES], **columns)
+
+
+def _backwards(
+    survival: Callable[[int, int], Floats], count: int, interest: float, spreads: bool = True
+) -> Iterator[dict[str, Floats]]:
+    """The columns (2, 121, N) of each year's table, from the last year to the first.
+
+    `survival(i, age)` is 1 − q in year i, from that age on. Lifetimes are in whole years (16.15),
+    and whoever reaches 121 dies within that year.
+    """
+    lived = square = annuity = None
+    for i in reversed(range(count + OLDEST_AGE)):
+        p = survival(i, max(i - count + 1, 0))
+        lived = _one_more(p, lived)
+        annuity = _one_more(p / (1 + interest), annuity)
+        if spreads:
+            # K² = 1 + 2K′ + K′² for a survivor, whose remaining lifetime is K′.
+            square = 2 * (lived - p) + _one_more(p, square)
+        if i < count:
+            period, period_square = np.zeros((2, len(p), len(AGES) + 1, p.shape[2]))
+            for age in reversed(AGES):
+                period[:, age] = p[:, age] * (1 + period[:, age + 1])
+                if spreads:
+                    later = 2 * period[:, age + 1] + period_square[:, age + 1]
+                    period_square[:, age] = p[:, age] * (1 + later)
+            table = {"q": 1 - p, "e_period": period[:, :-1], "e_cohort": lived, "annuity": annuity}
+            if square is not None:
+                table["sd_period"] = np.sqrt((period_square - period**2).clip(min=0))[:, :-1]
+                table["sd_cohort"] = np.sqrt((square - lived**2).clip(min=0))
+            yield table
+
+
+def _one_more(p: Floats, next_year: Floats | None) -> Floats:
+    """p·(1 + the value a year later and a year older), with the ages lined up at the oldest."""
+    value = p.copy()
+    if next_year is not None:
+        value[:, :-1] *= 1 + next_year[:, next_year.shape[1] - p.shape[1] + 1 :]
+    return value

@@ -7,8 +7,11 @@ With s = σ², n deaths and ρ expected, integrating out the factor leaves
 which tends to the Poisson term −ρ. Written so, it loses every digit as s → 0.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.polynomial.polynomial import polyval
 from scipy.special import digamma, gammaln, polygamma
 
 from outlive.arrays import Floats
@@ -17,6 +20,9 @@ from outlive.arrays import Floats
 _STIRLING = Polynomial([0, 1 / 12, 0, -1 / 360, 0, 1 / 1260, 0, -1 / 1680, 0, 1 / 1188])
 _LOG1P_RATIO = Polynomial([(-1) ** j / (j + 1) for j in range(16)])
 _SMALL = 0.05
+_D_STIRLING, _D_LOG1P_RATIO = (
+    [p.deriv(d).coef for d in range(3)] for p in (_STIRLING, _LOG1P_RATIO)
+)
 
 
 def mixing_term(s: Floats, n: Floats, rho: Floats) -> Floats:
@@ -35,7 +41,7 @@ def _log1p_over(s: Floats, a: Floats) -> Floats:
     """log(1 + sa)/s and its two derivatives in s."""
     small = s * a < _SMALL
     x = np.where(small, s * a, 0)
-    series = np.array([a ** (d + 1) * _LOG1P_RATIO.deriv(d)(x) for d in range(3)])
+    series = np.array([a ** (d + 1) * polyval(x, _D_LOG1P_RATIO[d]) for d in range(3)])
     s = np.where(small, 1, s)
     log, slope, curve = _log1p(s, a)
     first = (slope - log / s) / s
@@ -44,7 +50,7 @@ def _log1p_over(s: Floats, a: Floats) -> Floats:
 
 def _log_rising_factorial(s: Floats, n: Floats) -> Floats:
     """log Γ(1/s + n) − log Γ(1/s) + n log s, and its two derivatives in s."""
-    c, dc, ddc = (_STIRLING.deriv(d) for d in range(3))
+    c, dc, ddc = (partial(polyval, c=each) for each in _D_STIRLING)
     shrink = 1 / (1 + n * s)
     y = s * shrink
     corrections = [

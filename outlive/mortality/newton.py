@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
-from threadpoolctl import threadpool_limits
 
 from outlive.arrays import Floats
+from outlive.parallel import one_blas_thread
 
 MOST_STEPS = 200
 # Twice the gain that a full step promises. At this size the maximum is 1e-4 standard errors away.
@@ -21,25 +22,31 @@ class NoMaximum(ArithmeticError):
 @dataclass(frozen=True)
 class Maximum:
     point: Floats
-    covariance: Floats  # the inverse of the observed information
+    hessian: Floats
     steps: int
 
+    @cached_property
+    @one_blas_thread()
+    def covariance(self) -> Floats:
+        """The inverse of the observed information."""
+        return uphill(np.eye(len(self.point)), self.hessian)
 
-# At this size BLAS threads cost more than they save, and their number changes the last digits.
-@threadpool_limits.wrap(limits=1, user_api="blas")
+
+@one_blas_thread()
 def maximise(
     function: Callable[[Floats], float],
     derivatives: Callable[[Floats], tuple[Floats, Floats]],
     start: Floats,
+    tolerance: float = TOLERANCE,
 ) -> Maximum:
     """Climb from `start`. `derivatives` gives the gradient and the Hessian."""
     point, value = start, function(start)
     for steps in range(1, MOST_STEPS + 1):
         gradient, hessian = derivatives(point)
-        step = _uphill(gradient, hessian)
-        if gradient @ step < TOLERANCE:
+        step = uphill(gradient, hessian)
+        if gradient @ step < tolerance:
             # The last step is too small for the likelihood to judge, and squares the error.
-            return Maximum(point + step, _uphill(np.eye(len(point)), hessian), steps)
+            return Maximum(point + step, hessian, steps)
         for length in 0.5 ** np.arange(40):
             with np.errstate(all="ignore"):  # a step too long may overflow, and is then halved
                 trial = function(point + length * step)
@@ -52,12 +59,17 @@ def maximise(
     raise NoMaximum(f"it still rises after {MOST_STEPS} steps")
 
 
-def _uphill(gradient: Floats, hessian: Floats) -> Floats:
+def uphill(gradient: Floats, hessian: Floats) -> Floats:
     """The Newton step, damped in Marquardt's way where the likelihood is not concave."""
-    ridge = np.diag(np.abs(np.diag(hessian)) + 1e-12)
-    for damping in 10.0 ** np.arange(-12, 12):
+    ridge = np.abs(np.diag(hessian)) + 1e-12
+    for damping in (
+        10.0 ** np.arange(-12, 12) if np.isfinite(ridge + hessian.sum(axis=0)).all() else ()
+    ):
+        damped = -hessian
+        damped[np.diag_indices_from(damped)] += damping * ridge
         try:
-            return cho_solve(cho_factor(damping * ridge - hessian), gradient)
+            root = cho_factor(damped.T, overwrite_a=True, check_finite=False)
         except LinAlgError:
             continue
+        return cho_solve(root, gradient, check_finite=False)
     raise NoMaximum("its curvature is not finite")

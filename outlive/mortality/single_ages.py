@@ -1,5 +1,6 @@
 """Trends in the probability of death at each single age (Hirz 2015, section 16.4)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from outlive.arrays import Floats, axis, to_array, to_frame
 from outlive.errors import InputError
 from outlive.mortality.graduation import whittaker
 from outlive.mortality.trend import has_trend, laplace_cdf, laplace_quantile, reduced_time
-from outlive.mortality.window import choose_years
+from outlive.mortality.window import choose_years, without
 from outlive.names import SEXES
 from outlive.settings.model import LifeTableSettings
 
@@ -30,10 +31,13 @@ class Lines:
 
 
 def fit_single_ages(
-    experience: pl.DataFrame, settings: LifeTableSettings, initial_exposure: bool
+    experience: pl.DataFrame,
+    settings: LifeTableSettings,
+    initial_exposure: bool,
+    excluded: Sequence[int] = (),
 ) -> pl.DataFrame:
     """α, β and η by sex and age, at the maximum of the binomial likelihood 16.12."""
-    years = choose_years(settings, experience["year"], "life_table")
+    years = without(choose_years(settings, experience["year"], "life_table"), excluded)
     ages = experience["age"].unique().sort().to_numpy()
     axes = [axis("sex", SEXES), axis("age", ages)]
     deaths = to_array(experience, "deaths", [axis("year", years), *axes])

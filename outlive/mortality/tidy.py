@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from outlive.mortality.ungrouping import ungroup
 from outlive.names import ALL_CAUSES, OTHER
 
 CELL = ["year", "sex", "age_from", "age_to"]
@@ -50,11 +51,18 @@ def sum_into_bands(single_ages: pl.DataFrame, column: str, banded: pl.DataFrame)
     )
 
 
-def single_age_experience(raw_deaths: pl.DataFrame, raw_population: pl.DataFrame) -> pl.DataFrame:
-    """All-cause deaths and population by the population's ages, in the years that both cover."""
+def single_age_experience(
+    raw_deaths: pl.DataFrame, raw_population: pl.DataFrame, by_cause: pl.DataFrame
+) -> pl.DataFrame:
+    """All-cause deaths and population by the population's ages, in the years that both cover.
+
+    If no deaths by single age are published, they are graduated from those `by_cause`.
+    """
+    if raw_deaths.is_empty():
+        return ungroup(by_cause, raw_population).with_columns(graduated=True)
     deaths = sum_into_bands(raw_deaths, "deaths", raw_population)
     return (
         raw_population.filter(pl.col("year").is_in(raw_deaths["year"].unique().implode()))
         .join(deaths, on=CELL, how="left", nulls_equal=True)
-        .select("year", "sex", "deaths", "population", age="age_from")
+        .select("year", "sex", "deaths", "population", age="age_from", graduated=False)
     )

@@ -14,6 +14,18 @@ def reduced_time(t: ArrayLike, eta: ArrayLike) -> Floats:
     return np.arctan(np.multiply(eta, t)) / np.asarray(eta)
 
 
+def reduced_time_derivatives(t: Floats, eta: float) -> tuple[Floats, Floats]:
+    """The first two derivatives of `reduced_time` in η, by a series where they would cancel."""
+    x = eta * t
+    first = (t / (1 + x**2) - reduced_time(t, eta)) / eta
+    second = -2 * t**3 / (1 + x**2) ** 2 - 2 * first / eta
+    small = np.abs(x) < 0.003
+    return (
+        np.where(small, eta * t**3 * (-2 / 3 + 4 / 5 * x**2), first),
+        np.where(small, t**3 * (-2 / 3 + 12 / 5 * x**2), second),
+    )
+
+
 def laplace_cdf(x: Floats) -> Floats:
     """F(x) = eˣ/2 below zero and 1 − e⁻ˣ/2 above (12.8)."""
     half = np.exp(-np.abs(x)) / 2
@@ -23,6 +35,18 @@ def laplace_cdf(x: Floats) -> Floats:
 def laplace_quantile(p: Floats) -> Floats:
     """The inverse of `laplace_cdf` (12.9)."""
     return np.sign(0.5 - p) * np.log(2 * np.minimum(p, 1 - p))
+
+
+def or_half(counts: Floats) -> Floats:
+    """A count of zero has no logarithm, and is taken as half a death."""
+    return np.where(counts > 0, counts, 0.5)
+
+
+def regress(time: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The intercept and slope, by least squares, of each series (years along axis 0)."""
+    centred = time - time.mean()
+    slope = np.tensordot(centred, values, 1) / (centred @ centred)
+    return values.mean(axis=0) - slope * time.mean(), slope
 
 
 def has_trend(deaths: Floats) -> Flags:

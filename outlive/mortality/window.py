@@ -1,5 +1,7 @@
 """The years to fit."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
@@ -25,3 +27,14 @@ def choose_years(window: Window, available: pl.Series, section: str) -> Ints:
             f"at least {FEWEST_YEARS} of those years."
         )
     return np.arange(first, last + 1)
+
+
+def without(years: Ints, excluded: Sequence[int]) -> Ints:
+    """The years that are fitted."""
+    kept = years[~np.isin(years, excluded)]
+    if len(kept) < FEWEST_YEARS:
+        raise InputError(
+            f"model.exclude_years leaves {len(kept)} of the years {years[0]}–{years[-1]}, and a "
+            f"fit needs {FEWEST_YEARS}. Exclude fewer, or fit more years."
+        )
+    return kept

@@ -79,6 +79,31 @@ class Mass:
         return Distribution(values, self.probabilities, self.method, unit, self.error)
 
 
+class Mixture:
+    """A weighted sum of masses, taken one at a time."""
+
+    def __init__(self) -> None:
+        self._first, self._sum = 0, np.empty(0)
+        self._methods: set[str] = set()
+        self._error = 0.0
+
+    def add(self, mass: Mass, weight: float) -> None:
+        if not len(self._sum):
+            self._first = mass.first
+        before = max(self._first - mass.first, 0)
+        after = max(mass.last + 1 - self._first - len(self._sum), 0)
+        if before or after:
+            self._first, self._sum = self._first - before, np.pad(self._sum, (before, after))
+        self._sum[mass.first - self._first : mass.last - self._first + 1] += (
+            weight * mass.probabilities
+        )
+        self._methods.add(mass.method)
+        self._error += weight * mass.error
+
+    def mass(self) -> Mass:
+        return Mass(self._first, self._sum, " and ".join(sorted(self._methods)), self._error)
+
+
 def in_money(first: int, last: int, unit: float) -> Floats:
     points = np.arange(first, last + 1, dtype=float)
     if (1 / unit).is_integer():  # 3 × 0.1 is not 0.3, but 3/10 is
@@ -94,15 +119,14 @@ def is_recursive(method: str) -> bool:
 
 def released_on_lattice(rounded: Rounded, factors: Factors, method: str) -> Mass:
     """S in units: the mixture over the dependence scenarios, checked against its moments."""
-    parts = [_one_scenario(lattice, method) for lattice in lattices(rounded, factors)]
-    mass = parts[0]
-    if len(parts) > 1:
-        first = min(part.first for part in parts)
-        mixed = np.zeros(max(part.last for part in parts) - first + 1)
+    parts = (_one_scenario(lattice, method) for lattice in lattices(rounded, factors))
+    if len(factors.probabilities) == 1:
+        mass = next(parts)
+    else:
+        mixture = Mixture()
         for part, probability in zip(parts, factors.probabilities, strict=True):
-            mixed[part.first - first : part.last - first + 1] += probability * part.probabilities
-        methods = " and ".join(sorted({part.method for part in parts}))
-        mass = Mass(first, mixed, methods, max(part.error for part in parts))
+            mixture.add(part, probability)
+        mass = mixture.mass()
     _verify(mass, rounded, factors)
     return mass.trimmed()
 

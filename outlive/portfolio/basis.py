@@ -1,11 +1,8 @@
 """The mortality that each policy is valued on."""
 
-import numpy as np
 import polars as pl
 
-from outlive.arrays import axis, to_frame
 from outlive.errors import MOST_LISTED, InputError, listing
-from outlive.mortality.life_table import AXES, death_probabilities
 from outlive.names import OLDEST_AGE
 from outlive.settings.model import Settings
 
@@ -24,28 +21,38 @@ def valuation_year(model_fit: pl.DataFrame, settings: Settings) -> int:
 
 
 def probabilities_by_age(
-    life_table_parameters: pl.DataFrame, cause_weights: pl.DataFrame, year: int, settings: Settings
+    life_table: pl.DataFrame,
+    cause_weights: pl.DataFrame,
+    model_fit: pl.DataFrame,
+    level: float,
+    settings: Settings,
 ) -> pl.DataFrame:
-    """For each sex and age that the cause model covers: its age band, and q in the year."""
+    """For each sex and age that the cause model covers: its age band, and q in the valuation year.
+
+    q is scaled by the book's own `level`, and by the margins.
+    """
+    year, valuation = valuation_year(model_fit, settings), settings.valuation
     bands = (
         cause_weights.filter(year=year)
         .group_by("sex", "age_from")
         .agg(pl.col("rate").sort().sum())
         .sort("age_from")
     )
-    q = death_probabilities(life_table_parameters, np.array([year]))
     basis = (
-        to_frame([axis("valuation_year", [year]), *AXES], q=q)
+        life_table.filter(year=year)
+        .select("sex", "age", "q", valuation_year="year")
         .sort("age")
         .join_asof(bands, left_on="age", right_on="age_from", by="sex", check_sortedness=False)
         .drop_nulls("age_from")
     )
-    if settings.valuation.rates == "band":
+    if valuation.rates == "band":
         rate = pl.col("rate")
         basis = basis.with_columns(
             q=rate / (1 + rate / 2) if settings.exposure == "initial" else rate
         )
-    return basis.drop("rate")
+    ahead = max(year - model_fit["last_year"][0], 0)
+    scale = level * (1 + valuation.level_margin) * (1 - valuation.trend_margin) ** ahead
+    return basis.drop("rate").with_columns(q=(pl.col("q") * scale).clip(upper_bound=1))
 
 
 def rate_policies(portfolio: pl.DataFrame, basis: pl.DataFrame) -> pl.DataFrame:
@@ -71,7 +78,7 @@ def rate_policies(portfolio: pl.DataFrame, basis: pl.DataFrame) -> pl.DataFrame:
     _refuse(
         policies.filter(pl.col("q") >= 1),
         "whose probability of death reaches 1",
-        "Lower their mortality_multiplier.",
+        "Lower their mortality_multiplier, or valuation.level_margin.",
     )
     return policies
 

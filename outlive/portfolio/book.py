@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from outlive.arrays import Floats, Ints
 from outlive.errors import InputError
 from outlive.portfolio.arguments import numbers, shares, whole_numbers
+from outlive.portfolio.draws import Draws
 from outlive.portfolio.factors import Factors
 from outlive.risk.distribution import Distribution
 
@@ -43,6 +44,7 @@ class Book:
         risk_group: (m,) a number shared by single lives that can die together, or `NONE`.
         joint_share: the share of a group's least intensity that is of all dying together. It is
             taken out of each member's own, so expected deaths stay as they are.
+        draws: the `Draws` of the level of mortality, if it is uncertain.
     """
 
     def __init__(
@@ -61,13 +63,18 @@ class Book:
         profile: ArrayLike | None = None,
         risk_group: ArrayLike | None = None,
         joint_share: float = 0,
+        draws: Draws | None = None,
     ) -> None:
         self.factors = factors if isinstance(factors, Factors) else Factors(factors)
         self.intensity = numbers("intensity", intensity, (-1,), least=0)
         m, causes = len(self.intensity), self.factors.causes
         self.weights = shares("weights", weights, (m if profile is None else -1, causes))
         self.scale_laws = tuple(scale_laws)
-        self.joint_share = joint_share
+        self.joint_share, self.draws = joint_share, draws
+        if draws and (len(draws.cell), draws.causes) != self.weights.shape:
+            raise InputError(
+                "The draws need a cell for each row of weights, and each of its causes."
+            )
 
         # What is left out stays None, so that a plain book of millions allocates nothing.
         def money(name: str, given: ArrayLike | None, *more: tuple[int, int]) -> Floats | None:
@@ -96,6 +103,12 @@ class Book:
     def in_scenario(self, scenario: int) -> "Book":
         """The book conditional on one dependence scenario."""
         return self._under(self.factors.in_scenario(scenario))
+
+    def with_draws(self, draws: Draws) -> "Book":
+        """The book under other draws for the same cells, such as `draws.pooled`."""
+        book = copy(self)
+        book.draws = draws
+        return book
 
     def full(self, name: str) -> np.ndarray:
         """An argument as an array, with its default if it was left out."""

@@ -3,17 +3,19 @@
 Benefits by cause and joint deaths become further streams, so the engines need know of neither.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from outlive.arrays import Floats, Ints, sum_by
+from outlive.arrays import Flags, Floats, Ints, sum_by
 from outlive.portfolio.arguments import frozen
 from outlive.portfolio.book import CONTINUOUS, NONE, Book
 
 _CONTINUOUS_STEPS = 100
 _NO_INTS, _NO_FLOATS = frozen(np.empty(0, np.int64)), frozen(np.empty(0))
+_BY_STREAM = ("intensity", "profile", "fixed", "stream", "law", "policy", "own_fixed", "own_stream")
 
 
 class Laws(NamedTuple):
@@ -42,6 +44,22 @@ class Events(NamedTuple):
     # These are n times the member's own amounts, less the group's, for sharing it out.
     own_fixed: Floats
     own_stream: Floats
+    cell: Ints  # of each row of the weights, if the book has draws
+    cells: int
+
+    def by_cell(self) -> Iterator[tuple[Ints | slice, "Events"]]:
+        """The positions and the streams of each cell. Without draws there is just one."""
+        if self.cells == 1:
+            yield slice(None), self
+            return
+        profile = self.profile if len(self.profile) else np.arange(len(self.fixed))
+        cell = self.cell.astype(np.min_scalar_type(self.cells))[profile]
+        ends = np.bincount(cell, minlength=self.cells).cumsum()
+        whole = self._replace(profile=profile, cells=1)
+        for at in np.split(np.argsort(cell, kind="stable"), ends[:-1]):
+            arrays: dict[str, Any] = {name: getattr(whole, name) for name in _BY_STREAM}
+            arrays = {name: frozen(each[at]) for name, each in arrays.items() if len(each)}
+            yield at, whole._replace(**arrays)
 
     def amounts(self) -> tuple[Floats, Floats]:
         """The least and the most that each stream can release; 0 if it never occurs."""
@@ -58,7 +76,7 @@ class Events(NamedTuple):
         return np.where(self.intensity > 0, low, 0), np.where(self.intensity > 0, high, 0)
 
     def moments(self) -> tuple[Floats, Floats]:
-        """Σ λ·E[Y] and Σ λ·E[Y²] for each cause, with no rounding."""
+        """Σ λ·E[Y] and Σ λ·E[Y²] for each cell and cause, with no rounding."""
         first, second = self.fixed, self.fixed**2
         if len(self.stream):
             mean, square = (self.stream**p * self.laws.moment(p)[self.law] for p in (1, 2))
@@ -66,7 +84,12 @@ class Events(NamedTuple):
         totals = [self.intensity * moment for moment in (first, second)]
         if len(self.profile):
             totals = [sum_by(self.profile, each, len(self.weights)) for each in totals]
-        return totals[0] @ self.weights, totals[1] @ self.weights
+        if self.cells == 1:
+            return totals[0] @ self.weights, totals[1] @ self.weights
+        place = self.cell[:, None] * self.weights.shape[1] + np.arange(self.weights.shape[1])
+        size = self.cells * self.weights.shape[1]
+        first, second = (sum_by(place, each[:, None] * self.weights, size) for each in totals)
+        return first, second
 
 
 @dataclass(frozen=True)
@@ -94,9 +117,10 @@ def events_of(book: Book) -> Events:
     stream = _NO_FLOATS if book.stream is None else book.stream
     profile = _NO_INTS if book.profile is None else book.profile
     is_joint = book.risk_group is not None and book.joint_share > 0
+    cell, cells = (book.draws.cell, book.draws.cells) if book.draws else (_NO_INTS, 1)
     if fixed.ndim == 1 and not is_joint:
         plain = (frozen(intensity), book.weights, profile, frozen(fixed), stream, law, laws)
-        return Events(*plain, _NO_INTS, _NO_FLOATS, _NO_FLOATS)
+        return Events(*plain, _NO_INTS, _NO_FLOATS, _NO_FLOATS, cell, cells)
 
     m = len(book)
     rows = _Rows(
@@ -112,11 +136,14 @@ def events_of(book: Book) -> Events:
     if is_joint:
         rows = _with_joint_deaths(rows, book)
     if fixed.ndim == 2:
-        rows, weights = _split_by_cause(rows, weights)
+        rows, origins, covered = _split_by_cause(rows, len(weights))
+        weights, cell = weights[origins] * covered, cell[origins] if book.draws else cell
     return Events(
         weights=frozen(weights),
         law=frozen((law if len(law) else np.zeros(m, np.int64))[rows.policy]),
         laws=laws,
+        cell=cell,
+        cells=cells,
         **{name: frozen(array) for name, array in vars(rows).items()},
     )
 
@@ -169,8 +196,11 @@ def _with_joint_deaths(rows: _Rows, book: Book) -> _Rows:
     return _Rows(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
-def _split_by_cause(rows: _Rows, weights: Floats) -> tuple[_Rows, Floats]:
-    """One stream for the causes that pay as cause 0 does, and one for each cause that differs."""
+def _split_by_cause(rows: _Rows, profiles: int) -> tuple[_Rows, Ints, Flags]:
+    """One stream for the causes that pay as cause 0 does, and one for each cause that differs.
+
+    Also each new profile's old one, and which of its causes it covers.
+    """
     differs = (rows.fixed != rows.fixed[:, :1]) | (rows.own_fixed != rows.own_fixed[:, :1])
     special, special_cause = np.nonzero(differs)
     index = np.concatenate([np.arange(len(differs)), special])
@@ -179,7 +209,7 @@ def _split_by_cause(rows: _Rows, weights: Floats) -> tuple[_Rows, Floats]:
     # Streams with the same profile and causes go on sharing a row of weights.
     packed = np.packbits(covered, axis=1)
     kind = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
-    code = kind * len(weights) + rows.profile[index]
+    code = kind * profiles + rows.profile[index]
     _, first, profile = np.unique(code, return_index=True, return_inverse=True)
     split = replace(rows, fixed=rows.stream, own_fixed=rows.stream).take(index)
     split = replace(
@@ -188,4 +218,4 @@ def _split_by_cause(rows: _Rows, weights: Floats) -> tuple[_Rows, Floats]:
         fixed=rows.fixed[index, cause],
         own_fixed=rows.own_fixed[index, cause],
     )
-    return split, weights[rows.profile[index[first]]] * covered[first]
+    return split, rows.profile[index[first]], covered[first]

@@ -1,5 +1,6 @@
 """What a distribution depends on: intensities by factor and by size of loss."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,14 +52,15 @@ class Lattice:
         return first, last
 
 
-def lattices(rounded: Rounded, factors: Factors) -> list[Lattice]:
+def lattices(rounded: Rounded, factors: Factors) -> Iterator[Lattice]:
     """One for each dependence scenario."""
     counts = rounded.sizes != 0
     variances = np.append(0, factors.variances)
-    return [
-        Lattice(rounded.sizes[counts], loadings.T @ rounded.deaths[:, counts], variances)
-        for loadings in factors.loadings
-    ]
+    sizes, deaths = (
+        rounded.sizes[counts],
+        rounded.deaths if counts.all() else rounded.deaths[:, counts],
+    )
+    return (Lattice(sizes, loadings.T @ deaths, variances) for loadings in factors.loadings)
 
 
 def common_window(rounded: Rounded, factors: Factors) -> tuple[int, int]:

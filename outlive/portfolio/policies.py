@@ -9,6 +9,7 @@ from outlive.arrays import Floats, axis, to_array
 from outlive.errors import InputError
 from outlive.names import CAUSES
 from outlive.portfolio.book import NONE, Book
+from outlive.portfolio.draws import Draws
 from outlive.portfolio.scenarios import Mortality
 from outlive.risk.distribution import Distribution
 
@@ -18,11 +19,16 @@ _CLASS = ["sex", "age", "age_from", "q"]
 class RatedBook:
     """Policies grouped into rating classes, so that a scenario need change only a small table."""
 
-    def __init__(self, policies: pl.DataFrame, joint_share: float | None) -> None:
+    def __init__(
+        self, policies: pl.DataFrame, cells: pl.DataFrame, joint_share: float | None
+    ) -> None:
+        """`cells` has the model's sexes and age bands."""
         self.policies = policies
         self.classes = policies.select(_CLASS).unique().sort(_CLASS)
         indexed = self.classes.with_row_index()
         self._profile = policies.join(indexed, on=_CLASS, maintain_order="left")["index"].to_numpy()
+        own = self.classes.join(cells.with_row_index(), on=cells.columns, maintain_order="left")
+        self._cells, self._cell = np.unique(own["index"].to_numpy(), return_inverse=True)
         self._terms = _terms(policies, joint_share)
 
     def deaths(self, cause_weights: pl.DataFrame) -> Floats:
@@ -31,7 +37,15 @@ class RatedBook:
         weights = to_array(cause_weights, "weight", [bands, axis("cause", CAUSES)])
         return self.classes["q"].to_numpy()[:, None] * weights
 
-    def book(self, mortality: Mortality, intensity: str) -> Book:
+    def draws(self, mortality: Mortality, multipliers: Floats | None) -> Draws:
+        """From draws (N, the model's cells, chapters); without any, one that changes nothing."""
+        columns = [CAUSES.index(cause) for cause in mortality.causes]
+        if multipliers is None:
+            return Draws(np.ones((1, len(self._cells), len(columns))), self._cell)
+        place = (self._cells[:, None] * len(CAUSES) + columns).astype(np.intp)
+        return Draws(multipliers.reshape(len(multipliers), -1).take(place, axis=1), self._cell)
+
+    def book(self, mortality: Mortality, intensity: str, multipliers: Floats | None) -> Book:
         q = mortality.deaths.sum(axis=1)
         weights = np.where(q[:, None] > 0, mortality.deaths, 1)
         weights /= weights.sum(axis=1, keepdims=True)
@@ -49,6 +63,7 @@ class RatedBook:
             mortality.factors,
             profile=self._profile,
             on_death=on_death,
+            draws=self.draws(mortality, multipliers),
             **self._terms,
         )
 

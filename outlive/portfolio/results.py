@@ -1,19 +1,21 @@
 """A book's loss in each scenario, as tables."""
 
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
-from threadpoolctl import threadpool_limits
 
 from outlive.arrays import Floats, sum_by
 from outlive.errors import InputError
 from outlive.names import BASE_SCENARIO
-from outlive.portfolio.loss import BookLoss, Contributions
+from outlive.parallel import in_parallel, one_blas_thread
+from outlive.portfolio.book import Book
+from outlive.portfolio.loss import BookLoss, Contributions, pooled
+from outlive.portfolio.outlook import Outlook
 from outlive.portfolio.policies import RatedBook
 from outlive.portfolio.scenarios import Mortality
 from outlive.portfolio.simulation import draws_per_path, simulate
+from outlive.portfolio.uncertainty import MEASURE, Measure, capital_by_source, parameter_risk
 from outlive.risk import allocation, distortions
 from outlive.risk.distribution import Distribution
 from outlive.settings.model import RiskSettings, Settings
@@ -27,18 +29,17 @@ _UNSTORED_TAIL = 1e-18
 # Random numbers for the simulation: about a second's worth, and about two minutes'.
 _USUAL_DRAWS, _MOST_DRAWS = 1e7, 2e9
 
-Measure = tuple[str, float | None]  # and its level
-_MEASURE = {"measure": pl.String, "level": pl.Float64}
 
-
+@one_blas_thread()
 def value_book(
-    rated: RatedBook, scenarios: Mapping[str, Mortality], settings: Settings
+    rated: RatedBook, scenarios: Mapping[str, Mortality], outlook: Outlook, settings: Settings
 ) -> dict[str, pl.DataFrame]:
     """Each result table, by name. The scenarios start with the base, and share its loss unit."""
     valuation, base = settings.valuation, scenarios[BASE_SCENARIO]
+    mixed, levels = outlook.whole if outlook.is_mixed else None, _levels(settings.risk)
 
     def loss_in(mortality: Mortality, unit: float | None) -> BookLoss:
-        book = rated.book(mortality, valuation.intensity)
+        book = pooled(rated.book(mortality, valuation.intensity, mixed))
         return BookLoss(book, unit, valuation.engine, settings.dependence.payments)
 
     unstressed = loss_in(base, valuation.loss_unit)
@@ -50,14 +51,23 @@ def value_book(
         )
         return {key: frame.with_columns(scenario=pl.lit(name)) for key, frame in frames.items()}
 
-    # The kernels and FFTs release the interpreter's lock. More threads would cost much memory.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(2) as pool:
-        simulated = pool.submit(_simulated, rated, base, settings)
-        tables = list(pool.map(tables_of, scenarios))
-    found = {key: pl.concat(each[key] for each in tables if key in each) for key in tables[0]}
-    return found | {
-        "simulated_risk_measures": simulated.result().with_columns(scenario=pl.lit(BASE_SCENARIO))
+    def of_base() -> dict[str, pl.DataFrame]:
+        known = rated.draws(base, outlook.parameters) if outlook.is_mixed else None
+        frames = {
+            "capital_sources": capital_by_source(unstressed, known, levels),
+            "simulated_risk_measures": _simulated(rated.book(base, "probability", mixed), settings),
+        }
+        return {
+            key: each.with_columns(scenario=pl.lit(BASE_SCENARIO)) for key, each in frames.items()
+        }
+
+    tables = in_parallel(lambda name: tables_of(name) if name else of_base(), ["", *scenarios])
+    found = {
+        key: pl.concat(each[key] for each in tables if key in each) for key in tables[0] | tables[1]
     }
+    draws = rated.draws(base, outlook.whole)
+    spread, predictive = parameter_risk(unstressed, draws, outlook.sigma, outlook.runs, levels)
+    return found | {"parameter_risk": spread, "predictive_distribution": _points(predictive)}
 
 
 def _tables(
@@ -101,9 +111,8 @@ def _reconcile(shares: Contributions, row: int, total: float) -> None:
             parts += (total - rest - parts.sum()) * np.abs(parts) / size
 
 
-def _simulated(rated: RatedBook, mortality: Mortality, settings: Settings) -> pl.DataFrame:
+def _simulated(book: Book, settings: Settings) -> pl.DataFrame:
     """The loss's measures when nobody can die twice, with 95% confidence intervals."""
-    book = rated.book(mortality, "probability")
     paths, draws = settings.simulation.paths, draws_per_path(book)
     if paths is None:
         paths = int(np.clip(round(_USUAL_DRAWS / draws, -2), 500, 100_000))
@@ -123,7 +132,7 @@ def _simulated(rated: RatedBook, mortality: Mortality, settings: Settings) -> pl
             if paths * (1 - level) >= 9.99  # with fewer in the tail, no interval can be trusted
         ]
         rows = [(*measure, e.value, e.low, e.high, paths) for measure, e in found]
-    schema = _MEASURE | dict.fromkeys(("value", "low", "high"), pl.Float64) | {"paths": pl.Int64}
+    schema = MEASURE | dict.fromkeys(("value", "low", "high"), pl.Float64) | {"paths": pl.Int64}
     return pl.DataFrame(rows, schema=schema, orient="row")
 
 
@@ -177,9 +186,7 @@ def _risk_measures(
         ("released", "sd", None, released.sd()),
         *(("released", "var", level, released.quantile(level)) for level in RELEASED_LEVELS),
     ]
-    return pl.DataFrame(
-        rows, {"variable": pl.String, **_MEASURE, "value": pl.Float64}, orient="row"
-    )
+    return pl.DataFrame(rows, {"variable": pl.String, **MEASURE, "value": pl.Float64}, orient="row")
 
 
 def _points(loss: Distribution) -> pl.DataFrame:
@@ -226,6 +233,4 @@ def _contributions(
 
 
 def _labels(measure: Measure) -> dict[str, pl.Expr]:
-    return {
-        name: pl.lit(x, kind) for (name, kind), x in zip(_MEASURE.items(), measure, strict=True)
-    }
+    return {name: pl.lit(x, kind) for (name, kind), x in zip(MEASURE.items(), measure, strict=True)}

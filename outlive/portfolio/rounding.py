@@ -22,24 +22,38 @@ _BATCH = 256
 
 @dataclass(frozen=True)
 class Rounded:
-    """Expected deaths by cause and by the number of units that they release."""
+    """Expected deaths by cell and cause, and by the number of units that they release."""
 
     unit: float
     sizes: Ints  # (J,) ascending; 0 is among them if some deaths release nothing
-    deaths: Floats  # (C + 1, J)
+    deaths: Floats  # (G·(C + 1), J)
+
+    def by_cell(self, cells: int) -> list[tuple[Ints, "Rounded"]]:
+        """For each cell, the positions of the sizes that occur in it, and its deaths at those."""
+        parts = [(np.flatnonzero(part.any(axis=0)), part) for part in np.split(self.deaths, cells)]
+        return [(at, Rounded(self.unit, self.sizes[at], part[:, at])) for at, part in parts]
 
 
 def round_events(events: Events, unit: float, low: float, high: float) -> Rounded:
     """`low` and `high` bound the amounts."""
     first = int(np.floor(low / unit)) - 1
-    kernel = partial(_to_sizes, *_arrays(events), unit, first, int(high / unit) + 3 - first)
-    tables = in_halves(kernel, len(events.fixed))
-    occupied = np.flatnonzero(np.any([table.any(axis=0) for table in tables], axis=0))
-    return Rounded(unit, occupied + first, np.sum([table[:, occupied] for table in tables], axis=0))
+    parts = []
+    for _, own in events.by_cell():
+        kernel = partial(_to_sizes, *_arrays(own), unit, first, int(high / unit) + 3 - first)
+        tables = in_halves(kernel, len(own.fixed))
+        occupied = np.flatnonzero(np.any([table.any(axis=0) for table in tables], axis=0))
+        parts.append((occupied + first, np.sum([table[:, occupied] for table in tables], axis=0)))
+    if len(parts) == 1:
+        return Rounded(unit, *parts[0])
+    sizes = np.unique(np.concatenate([own_sizes for own_sizes, _ in parts]))
+    deaths = np.zeros((len(parts), events.weights.shape[1], len(sizes)))
+    for table, (own_sizes, own_deaths) in zip(deaths, parts, strict=True):
+        table[:, np.searchsorted(sizes, own_sizes)] = own_deaths
+    return Rounded(unit, sizes, np.concatenate(deaths))
 
 
 def weigh_events(events: Events, rounded: Rounded, values: Floats) -> Floats:
-    """For each stream, Σ expected deaths × amount released × values[size, cause, :].
+    """For each stream of one cell, Σ expected deaths × amount released × values[size, cause, :].
 
     `values` has shape (J, C + 1, N), and the result (N, R).
     """

@@ -7,14 +7,12 @@ import polars as pl
 
 from outlive.arrays import Floats, Ints
 from outlive.errors import InputError
-from outlive.mortality.experience import Experience
 from outlive.mortality.factors import factor_mode
-from outlive.mortality.model import CauseModel
+from outlive.mortality.forecasting.projection import Projection
 from outlive.names import BASE_SCENARIO, CAUSES
 from outlive.portfolio.factors import Factors
 from outlive.settings.model import (
     DependenceScenario,
-    DependenceSettings,
     ScenarioSettings,
     Settings,
 )
@@ -33,34 +31,26 @@ class Mortality:
 
 
 def every_scenario(
-    classes: pl.DataFrame,
-    deaths: Floats,
-    model: CauseModel,
-    experience: Experience,
-    settings: Settings,
+    classes: pl.DataFrame, deaths: Floats, projection: Projection, settings: Settings
 ) -> dict[str, Mortality]:
     """The base, and each scenario that is enabled, for rating classes with these deaths."""
-    base = _base(deaths, model.sigma, settings.dependence)
+    base = _base(deaths, projection, settings)
     found = {BASE_SCENARIO: base}
     for name, scenario in settings.scenarios.items():
         if scenario.enabled:
-            inferred = (
-                infer_factors(experience, model, name, scenario) if scenario.infer_factor else None
-            )
-            found[name] = _stress(
-                base, classes, name, scenario, settings.dependence.factor_names, inferred
-            )
+            inferred = infer_factors(projection, name, scenario) if scenario.infer_factor else None
+            found[name] = _stress(base, classes, name, scenario, settings.factor_names, inferred)
     return found
 
 
-def _base(deaths: Floats, sigma: Floats, settings: DependenceSettings) -> Mortality:
-    names = settings.factor_names
-    scenarios = list(settings.scenarios.values()) or [DependenceScenario()]
-    loadings = np.tile(np.eye(len(CAUSES), len(names)), (len(scenarios), 1, 1))
+def _base(deaths: Floats, projection: Projection, settings: Settings) -> Mortality:
+    names, dependence = settings.factor_names, settings.dependence
+    scenarios = list(dependence.scenarios.values()) or [DependenceScenario()]
+    loadings = np.tile(np.eye(len(names))[projection.into], (len(scenarios), 1, 1))
     for matrix, scenario in zip(loadings, scenarios, strict=True):
         for cause, row in scenario.loadings.items():
             matrix[CAUSES.index(cause)] = [row.get(name, 0) for name in names]
-    variances = np.append(sigma, list(settings.factors.values())) ** 2
+    variances = np.append(projection.sigma(), list(dependence.factors.values())) ** 2
     return Mortality(
         deaths, CAUSES, Factors(variances, loadings, [s.probability for s in scenarios])
     )
@@ -111,25 +101,25 @@ def _stress(
     return Mortality(deaths, causes, factors)
 
 
-def infer_factors(
-    experience: Experience, model: CauseModel, name: str, scenario: ScenarioSettings
-) -> Floats:
+def infer_factors(projection: Projection, name: str, scenario: ScenarioSettings) -> Floats:
     """The factor of each of the scenario's causes, as in section 15.2.
 
     The last year's deaths in the chosen bands are changed and rounded down, and taken for next
     year's in the same population. 12.42 then draws the factor back towards 1.
     """
+    experience = projection.experience
     hit = _chosen(experience.cells["sex"], experience.cells["age_from"], scenario)
     if not len(hit):
         raise InputError(
             f"No age band of the model starts within the ages of the scenario {name}, so its "
             "factor cannot be inferred. Widen its ages, or turn infer_factor off."
         )
-    columns = _columns(scenario)
+    columns, next_year = np.take(projection.into, _columns(scenario)), experience.years[-1:] + 1
     observed = np.floor((1 + scenario.change) * experience.deaths[-1] + 1e-9)
-    expected = model.expected_deaths(experience.years[-1:] + 1, experience.population[-1:])[0]
+    deaths = experience.population[-1] * projection.rates(next_year)[0]
+    expected = deaths[:, None] * projection.weights(next_year)[0]
     n, rho = (each[np.ix_(hit, columns)].sum(axis=0) for each in (observed, expected))
-    return factor_mode(n, rho, np.append(0, model.sigma)[columns])
+    return factor_mode(n, rho, np.append(0, projection.sigma())[columns])
 
 
 def _chosen(sex: pl.Series, age: pl.Series, scenario: ScenarioSettings) -> Ints:

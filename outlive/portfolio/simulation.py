@@ -12,6 +12,7 @@ from outlive.arrays import Floats, Ints
 from outlive.errors import InputError
 from outlive.portfolio.arguments import frozen
 from outlive.portfolio.book import NONE, Book
+from outlive.portfolio.draws import Draws
 from outlive.portfolio.events import pack_laws, unpaid_shares
 from outlive.risk.sample import Sample
 
@@ -44,6 +45,12 @@ def simulate(book: Book, paths: int, seed: int = 0) -> tuple[Sample, Sample]:
     causes = np.empty((paths, factors.causes))
     for j, loadings in enumerate(factors.loadings):
         causes[scenario == j] = drawn[scenario == j] @ loadings.T
+    draws = book.draws or Draws(np.ones((1, 1, factors.causes)), np.zeros(len(book.weights)))
+    draw = (
+        rng.choice(len(draws), paths, p=draws.probabilities / draws.probabilities.sum())
+        if len(draws) > 1
+        else np.zeros(paths, np.int64)
+    )
 
     # Joint deaths come first in each path. The survivors' own chance is then a conditional one.
     members, group, lead = book.groups()
@@ -76,6 +83,7 @@ def simulate(book: Book, paths: int, seed: int = 0) -> tuple[Sample, Sample]:
     released, random_due = _paths(
         rng,
         causes,
+        (draws.multipliers, draws.cell, draw),
         joint,
         single,
         frozen(members),
@@ -115,6 +123,7 @@ def _queues(chance: Floats, profile: Ints, count: Ints) -> tuple[np.ndarray, ...
 def _paths(
     rng: np.random.Generator,
     causes: Floats,
+    draws: tuple[Floats, Ints, Ints],
     joint: tuple[np.ndarray, ...],
     single: tuple[np.ndarray, ...],
     members: Ints,
@@ -125,19 +134,21 @@ def _paths(
     random_policies: Ints,
 ) -> tuple[Floats, Floats]:
     fixed, stream, timing, scale_law, count, profile, weights = terms
+    multipliers, cell, draw = draws
     released, due = np.zeros(len(causes)), np.zeros(len(causes))
     died_on, deaths = np.full(len(count), -1), np.zeros(len(count), np.int64)
     which, how_many = np.empty(len(count), np.int64), np.empty(len(count), np.int64)
     for path in range(len(causes)):
-        rates = causes[path]
-        for g in which[: _draw_deaths(rng, joint, weights, rates, which, how_many)]:
+        rates = causes[path] * multipliers[draw[path]]  # by cell and cause
+        for g in which[: _draw_deaths(rng, joint, weights, cell, rates, which, how_many)]:
             group = members[group_starts[g] : group_starts[g + 1]]
-            cause = _draw_cause(rng, weights[profile[group[0]]], rates) if fixed.shape[1] > 1 else 0
+            lead = profile[group[0]]
+            cause = _draw_cause(rng, weights[lead], rates[cell[lead]]) if fixed.shape[1] > 1 else 0
             unpaid = _draw_sum(rng, timings, timing[group[0]], 1)
             for i in group:
                 died_on[i], deaths[i] = path, 1
                 released[path] += fixed[i, cause] + stream[i] * unpaid
-        for n in range(_draw_deaths(rng, single, weights, rates, which, how_many)):
+        for n in range(_draw_deaths(rng, single, weights, cell, rates, which, how_many)):
             i = which[n]
             if died_on[i] == path:
                 continue
@@ -147,7 +158,10 @@ def _paths(
                 released[path] += deaths[i] * fixed[i, 0] + stream[i] * unpaid
                 continue
             for _ in range(deaths[i]):
-                cause = _draw_cause(rng, weights[profile[i]], rates) if fixed.shape[1] > 1 else 0
+                own = profile[i]
+                cause = (
+                    _draw_cause(rng, weights[own], rates[cell[own]]) if fixed.shape[1] > 1 else 0
+                )
                 payment = stream[i]
                 if scale_law[i] != NONE:
                     payment *= _draw_sum(rng, scales, scale_law[i], 1)
@@ -164,6 +178,7 @@ def _draw_deaths(
     rng: np.random.Generator,
     queues: tuple[np.ndarray, ...],
     weights: Floats,
+    cell: Ints,
     rates: Floats,
     which: Ints,
     how_many: Ints,
@@ -173,8 +188,8 @@ def _draw_deaths(
     found = 0
     for queue in range(len(profile)):
         rate = 0.0
-        for c in range(len(rates)):
-            rate += weights[profile[queue], c] * rates[c]
+        for c in range(rates.shape[1]):
+            rate += weights[profile[queue], c] * rates[cell[profile[queue]], c]
         # No policy's chance of a death exceeds this. Each is visited with it, and then thinned.
         visit = min(1.0, rate * most[queue])
         if visit == 0:

@@ -23,6 +23,7 @@ Complexes = NDArray[np.complex128]
 # An FFT's ψ has an error in proportion to the expected deaths, which matters only where φ ≈ 1.
 _LOWEST = 32
 _FEW = 100
+_SLIGHT_VARIANCE = 0.03
 _ROUNDING = 2 * np.finfo(float).eps
 
 
@@ -112,18 +113,23 @@ def denoise(probabilities: Floats, noise: float | None = None) -> float:
     return removed
 
 
-def shifted_expectations(found: Spectrum, first: int, functions: Floats, sizes: Ints) -> Floats:
-    """E[w(S_k + j)] for each factor k, function w (given from `first` on) and size j.
+def transformed(functions: Floats, first: int, length: int) -> Complexes:
+    """The transform of each row, whose values are given from `first` on."""
+    found = np.empty((len(functions), length // 2 + 1), complex)
+    for row, function in zip(found, functions, strict=True):
+        row[:] = fft.rfft(np.roll(np.pad(function, (0, length - len(function))), first))
+    return found
+
+
+def shifted_expectations(found: Spectrum, functions: Complexes, sizes: Ints) -> Floats:
+    """E[w(S_k + j)] for each factor k, function w (as `transformed`) and size j.
 
     S_k is S with factor k's gamma shape raised by one; its transform is φ/(1 − σ_k²ψ_k). Deaths
     of size j under factor k satisfy E[N·w(S)] = λ·E[w(S_k + j)], which gives every contribution.
     """
     length, kept = found.length, found.frequencies
     # Σ_n w(n)·P(S_k = n − j) is a correlation, so a product of transforms.
-    products = np.empty((len(functions), len(kept)), complex)
-    for row, function in zip(products, functions, strict=True):
-        row[:] = fft.rfft(np.roll(np.pad(function, (0, length - len(function))), first))[kept]
-    products *= np.exp(found.log_phi).conj()
+    products = functions[:, kept] * np.exp(found.log_phi).conj()
     few = len(kept) * len(sizes) <= 4 * length
     if few:
         weighted = (waves(sizes, kept, length) * inverse_weights(kept, length)).T
@@ -161,6 +167,9 @@ def _screen(lattice: Lattice, length: int) -> tuple[Ints, float]:
     nodes Δ apart it is at least the lower node less Δ²/8 · Σ λ_kj j². By Parseval's identity the
     absolute errors in the probabilities sum to at most the root of Σ |φ|² over what is dropped.
     """
+    if len(lattice.variances) > 2 and (most := lattice.variances.max()) <= _SLIGHT_VARIANCE:
+        # One factor of the largest variance for all the deaths has a larger |φ|, and one FFT.
+        lattice = Lattice(lattice.sizes, lattice.intensities.sum(axis=0)[None], np.array([most]))
     totals = lattice.intensities.sum(axis=1)
     curvature = lattice.intensities @ lattice.sizes.astype(float) ** 2
     nodes = 2 * fft.next_fast_len(

@@ -62,18 +62,17 @@ def round_book(
         raise InputError(f"unit must be a positive number or None, and {unit} is not.")
     lows, highs = events.amounts()
     low, high = float(lows.min(initial=0)), float(highs.max(initial=0))
+    causes = events.weights.shape[1]
 
     def measured(step: float) -> tuple[Rounded, Extent]:
         rounded = round_events(events, step, low, high)
         first, last = common_window(rounded, factors)
         width = (max(abs(first), abs(last)) if recursive else last - first) * step + spread
-        return rounded, Extent(
-            width, high - low, len(rounded.sizes) * step, factors.causes, recursive
-        )
+        return rounded, Extent(width, high - low, len(rounded.sizes) * step, causes, recursive)
 
     if low == high and not spread:
         return measured(unit or 1.0)[0]
-    if unit is not None and (high - low) / unit * factors.causes <= MOST_CELLS:
+    if unit is not None and (high - low) / unit * causes <= MOST_CELLS:
         rounded, extent = measured(float(unit))
         if extent.fits(unit):
             return rounded

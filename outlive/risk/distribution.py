@@ -91,7 +91,8 @@ class Distribution:
 
     def stop_loss(self, retention: float) -> float:
         """E[(X − retention)⁺]."""
-        return self._expect(np.maximum(self.values - retention, 0))
+        above = slice(np.searchsorted(self.values, retention), None)
+        return float((self.probabilities[above] * (self.values[above] - retention)).sum())
 
     def expected_shortfall(self, level: float) -> float:
         """The mean of the quantiles above `level`: VaR + E[(X − VaR)⁺]/(1 − level).

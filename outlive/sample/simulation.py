@@ -12,15 +12,15 @@ import polars as pl
 
 from outlive.arrays import Floats
 from outlive.mortality.comparability import THESIS_FACTORS, icd_revision
-from outlive.mortality.estimates import stored_model
-from outlive.mortality.life_table import death_probabilities
+from outlive.mortality.stored import stored_model
+from outlive.mortality.surface import trend_probabilities
 from outlive.names import CAUSES
 
 YEARS = np.arange(1971, 2017)
 AGES = np.arange(101)
 BANDS = np.arange(0, 90, 5)
 _FIT = pl.DataFrame(
-    {"method": "map", "in_use": True, "first_year": 1979, "trend_reduction": 1 / 150}
+    {"method": "approximate", "in_use": True, "first_year": 1979, "trend_reduction": 1 / 150}
 )
 
 
@@ -36,11 +36,11 @@ class Country:
 def simulate(seed: int) -> Country:
     """Draw the factors, then Poisson deaths at each single age from each cause."""
     rng = np.random.default_rng(seed)
-    model = stored_model(_stored("causes.csv").with_columns(method=pl.lit("map")), _FIT)
+    model = stored_model(_stored("causes.csv").with_columns(method=pl.lit("approximate")), _FIT)
     trends = _stored("ages.csv").with_columns(
         first_year=_FIT["first_year"][0], eta=_FIT["trend_reduction"][0]
     )
-    q = death_probabilities(trends, YEARS)
+    q = trend_probabilities(trends, YEARS)
 
     # Each year is a life table's own population, with births that grow by 1% a year.
     alive = np.cumprod(1 - q, axis=2) / (1 - q) * (1 - q / 2)

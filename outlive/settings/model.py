@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from outlive.names import BASE_SCENARIO, CAUSES, CHAPTERS, OLDEST_AGE, OTHER, Cause
+from outlive.names import BASE_SCENARIO, CAUSES, CHAPTERS, JOINED, OLDEST_AGE, OTHER, Cause, members
 
 DEFAULT_YEARS = 25
 FEWEST_YEARS = 5
+USUAL_TREND_REDUCTION = 1 / 150
 # The name of factor 0, which is always 1.
 CONSTANT = "constant"
 
@@ -52,24 +53,66 @@ class IcdSettings(Section):
 class ModelSettings(Window):
     min_age: Age = 50
     """Youngest age in the cause model, and so in a book. It must start an age band."""
-    trend_reduction: TrendReduction = 1 / 150
-    """η and ψ: trends in rates and cause weights halve after 1/η years."""
-    estimate: Literal["auto", "mle", "map", "moments"] = "auto"
-    """The method that projections and the loss rest on. Auto: mle, or map if its factors drift."""
+    exclude_years: list[Year] = []
+    """Years left out of every fit, the life table's too: a pandemic, say."""
+    causes: list[str] = list(CHAPTERS)
+    """The causes that have a factor. `mental+nervous` merges two; those not listed join other."""
+    trend_reduction: TrendReduction | Literal["estimate"] = USUAL_TREND_REDUCTION
+    """η and ψ: trends in rates and cause weights halve after 1/η years. `estimate` fits both."""
+    estimate: Literal["auto", "mcmc", "mle", "map", "approximate", "moments"] = "auto"
+    """The method behind the thesis model. Auto: mcmc, or approximate if its factors drift."""
+
+    @property
+    def fixed_trend_reduction(self) -> float:
+        """η for the methods that cannot estimate it."""
+        return USUAL_TREND_REDUCTION if self.trend_reduction == "estimate" else self.trend_reduction
+
+    @field_validator("causes")
+    @classmethod
+    def _each_chapter_once(cls, causes: list[str]) -> list[str]:
+        named = [chapter for cause in causes for chapter in members(cause)]
+        for chapter in named:
+            if chapter not in CHAPTERS:
+                raise ValueError(f"{chapter!r} is not one of {', '.join(CHAPTERS)}")
+            if named.count(chapter) > 1:
+                raise ValueError(f"{chapter} is there twice")
+        merged = [sorted(members(cause), key=CHAPTERS.index) for cause in causes]
+        return [JOINED.join(each) for each in sorted(merged, key=lambda x: CHAPTERS.index(x[0]))]
+
+
+class McmcSettings(Section):
+    sampler: Literal["hamiltonian", "gibbs"] = "hamiltonian"
+    """Hamiltonian Monte Carlo, or the thesis's far slower Metropolis-within-Gibbs."""
+    chains: Annotated[int, Field(ge=2, le=16), Number] = 4
+    """Number of chains."""
+    effective_draws: Annotated[int, Field(ge=400, le=20_000), Number] = 1000
+    """Sampling goes on until each parameter has this effective sample size, and R-hat ≤ 1.01."""
+    most_draws: Annotated[int, Field(ge=10, le=20_000), Number] = 6000
+    """Draws for each chain after which sampling stops, converged or not."""
+    stored_draws: Annotated[int, Field(ge=20, le=5000), Number] = 1000
+    """Draws that are stored, and that the book is run over for parameter risk."""
 
 
 class LifeTableSettings(Window):
     year: AutoYear = None
-    """Year that the table is given for. Auto: the valuation year."""
+    """Year of the summary's life expectancies. Auto: the valuation year."""
     smoothing: bool = True
     """Smooth level and trend across ages, leaving out age 0 and the open last age."""
-    trend_reduction: TrendReduction | Literal["estimate"] = 1 / 150
+    trend_reduction: TrendReduction | Literal["estimate"] = USUAL_TREND_REDUCTION
     """η for every age, or `estimate` to fit one for each age."""
+    closure: Literal["logistic", "flat"] = "logistic"
+    """From the open last age to 120: Kannisto's logistic curve, or that age's rate throughout."""
+    interest: Annotated[float, Field(gt=-0.1, le=0.5), Number] = 0.03
+    """Yearly rate at which the annuity factors discount."""
 
 
 class ForecastSettings(Section):
+    model: Literal["calibrated", "thesis"] = "calibrated"
+    """The model behind the life table and the loss. The thesis's takes its trend as known."""
     horizon: Annotated[int, Field(ge=1, le=150), Number] = 30
-    """Years after the last one fitted for which band rates and cause weights are projected."""
+    """Years after the last one fitted for which rates, life tables and population are projected."""
+    migration: Annotated[float, Field(ge=0, le=5), Number] = 0
+    """Net migration in the population forecast, as a multiple of that of the last ten years."""
 
 
 class ValuationSettings(Section):
@@ -79,6 +122,10 @@ class ValuationSettings(Section):
     """Where a policy's probability of death comes from: its single age, or its age band."""
     intensity: Literal["probability", "hazard"] = "probability"
     """Poisson intensity of death: q, or −log(1 − q), which overstates expected deaths."""
+    level_margin: Annotated[float, Field(gt=-1, le=2), Number] = 0
+    """Relative change to every probability of death: −0.1 is prudent for annuities."""
+    trend_margin: Annotated[float, Field(ge=-0.1, le=0.1), Number] = 0
+    """Further yearly fall in mortality from the last year fitted: 0.005 is half a point a year."""
     loss_unit: Annotated[Positive | None, Auto] = None
     """Step of the loss lattice, in money. Auto: exact if affordable, else a round number."""
     engine: Literal["auto", "recursion", "transform"] = "auto"
@@ -162,21 +209,15 @@ class DependenceSettings(Section):
     """Standard deviation of a further factor for causes to share."""
     scenarios: dict[str, DependenceScenario] = {}
 
-    @property
-    def factor_names(self) -> list[str]:
-        return [CONSTANT, *CHAPTERS, *self.factors]
-
     @model_validator(mode="after")
     def _keeps_expected_deaths(self) -> Self:
-        if taken := set(self.factors) & {CONSTANT, *CAUSES}:
+        if taken := [f for f in self.factors if f in (CONSTANT, *CAUSES) or JOINED in f]:
             raise ValueError(f"dependence.factors.{taken.pop()} needs a name of its own")
         scenarios = self.scenarios.values()
         if scenarios and abs((total := sum(s.probability for s in scenarios)) - 1) > 1e-9:
             raise ValueError(f"the probabilities of dependence.scenarios sum to {total:g}, not 1")
         for cause in get_args(Cause) if scenarios else ():
             rows = [(s.probability, s.loadings.get(cause, {CONSTANT: 1})) for s in scenarios]
-            for _, row in rows:
-                _require_factors(row, self.factor_names)
             if abs((mean := sum(p * sum(row.values()) for p, row in rows)) - 1) > 1e-9:
                 raise ValueError(
                     f"the loadings of {cause} sum to {mean:g} on average over the scenarios. "
@@ -198,14 +239,17 @@ class Settings(Section):
     """Folder of published files. Without one, the run uses a simulated sample."""
     portfolio: Path | None = None
     """Portfolio file. Without one, the run values the example book."""
+    experience: Path | None = None
+    """File of the book's own deaths and exposure, to which its level of mortality is fitted."""
     example_book: Literal["annuitants", "thesis"] = "annuitants"
     """Book valued without a portfolio file: 5,000 simulated annuitants, or that of section 15.2."""
     seed: Annotated[int, Field(ge=0), Number] = 4
-    """Seed of the simulated sample, the example book and the simulation."""
+    """Seed of the simulated sample, the example book, the chains and every simulation."""
     exposure: Literal["initial", "central"] = "initial"
     """Probabilities of death are per mid-year population plus half the deaths, or without them."""
     icd: IcdSettings = IcdSettings()
     model: ModelSettings = ModelSettings()
+    mcmc: McmcSettings = McmcSettings()
     life_table: LifeTableSettings = LifeTableSettings()
     forecast: ForecastSettings = ForecastSettings()
     valuation: ValuationSettings = ValuationSettings()
@@ -214,12 +258,29 @@ class Settings(Section):
     dependence: DependenceSettings = DependenceSettings()
     scenarios: dict[str, ScenarioSettings] = {}
 
+    @property
+    def factor_names(self) -> list[str]:
+        return [CONSTANT, *self.model.causes, *self.dependence.factors]
+
+    @model_validator(mode="after")
+    def _loadings_name_factors(self) -> Self:
+        for scenario in self.dependence.scenarios.values():
+            for row in scenario.loadings.values():
+                _require_factors(row, self.factor_names)
+        return self
+
     @model_validator(mode="after")
     def _scenarios_are_sound(self) -> Self:
         for name, scenario in self.scenarios.items():
             if name == BASE_SCENARIO:
                 raise ValueError(f"scenarios.{name} is the unstressed case; choose another name")
-            _require_factors(scenario.factors, self.dependence.factor_names[1:])
+            _require_factors(scenario.factors, self.factor_names[1:])
+            merged = [cause for cause in scenario.causes if cause not in self.model.causes]
+            if scenario.enabled and scenario.infer_factor and merged:
+                raise ValueError(
+                    f"scenarios.{name} infers the factor of {merged[0]}, which has none of its own "
+                    f"in model.causes. Set scenarios.{name}.infer_factor=false"
+                )
             if not (scenario.change or scenario.add or scenario.factors or scenario.infer_factor):
                 raise ValueError(
                     f"scenarios.{name} changes nothing. Give it change, add or factors, or name "

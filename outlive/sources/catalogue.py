@@ -12,11 +12,10 @@ from outlive.sources.file import Ignored, Reading, SourceFile
 from outlive.sources.workbook import Workbook, is_workbook
 
 IGNORED = "ignored"
-PORTFOLIO = "portfolio"
+PORTFOLIO, EXPERIENCE = "portfolio", "experience"
 NEEDED = {
     grim.KIND: "AIHW GRIM workbooks (all causes and the ten chapters)",
     abs_population.KIND: "ABS population workbook (table 59, 3101059.xlsx)",
-    hmd.KIND: "HMD deaths by single age (Deaths_1x1.txt)",
 }
 
 

@@ -1,11 +1,14 @@
 """`outlive run` with the default settings: on the real files with a book, and on the sample."""
 
 import hashlib
+import shutil
 
 import numpy as np
 import pytest
 
-from outlive.mortality.estimates import stored_model
+from outlive.mortality.stored import stored_model
+from pipelines.summary import THESIS_CAUTION
+from tests.support import Warehouse, command
 from warehouse.registry import TABLES
 
 
@@ -15,11 +18,9 @@ def test_windows_and_valuation_year(default):
         2016,
     )
     assert default.value("select min(age_from) from parameters") == 50
-    assert default.frame("select min(age), max(age), max(year) from life_table").row(0) == (
-        0,
-        120,
-        2017,
-    )
+    assert default.frame("select min(age), max(age), min(year), max(year) from life_table").row(
+        0
+    ) == (0, 120, 1992, 2046)
     assert default.frame("select valuation_year, simulated from releases").row(0) == (2017, False)
 
 
@@ -29,7 +30,8 @@ def test_the_summary_is_on_standard_output_and_progress_is_not(default):
         "valuation year 2017",
         "my_book.csv",
         "the columns broker",
-        "map is used instead",
+        "the thesis model uses approximate",
+        "from trend",
         str(default.path),
     ):
         assert words in out
@@ -48,7 +50,7 @@ def test_the_summary_is_on_standard_output_and_progress_is_not(default):
 
 def test_a_policy_takes_q_from_its_single_age(default):
     q = default.column(
-        "select q from life_table where (sex, age) in (('male', 65), ('female', 72), "
+        "select q from life_table where year = 2017 and (sex, age) in (('male', 65), ('female', 72), "
         "('male', 97)) order by age"
     )
     released = 400 * 12_000 * q[0] + 250 * 30_500 * 0.9 * q[1] + 30 * 8_000 * q[2]
@@ -148,7 +150,8 @@ def test_forecast_bands_equal_a_simulation(default):
     factors = rng.gamma(model.sigma**-2, model.sigma**2, (200_000, 10))
     rates = rng.poisson(expected[0] + factors @ expected[1:]) / people
     found = default.frame(
-        "select rate, q05, q95 from forecast where (year, sex, age_from) = (2020, 'male', 85)"
+        "select rate, q05, q95 from forecast "
+        "where (model, year, sex, age_from) = ('thesis', 2020, 'male', 85)"
     )
     assert found.row(0) == pytest.approx(
         [rates.mean(), *np.quantile(rates, [0.05, 0.95])], rel=5e-4
@@ -164,7 +167,7 @@ def test_every_file_is_recorded_by_its_hash(default, australia):
 
 def test_real_files_raise_just_the_known_warnings(default):
     failed = default.column("select check_name from checks where not passed order by 1")
-    assert failed == ["factors_stay_near_one", "rates_move_smoothly"]
+    assert failed == ["covariances_fit", "factors_stay_near_one", "rates_move_smoothly"]
 
 
 def test_the_sample_says_that_it_is_simulated(sample):
@@ -182,4 +185,101 @@ def test_every_view_and_column_has_a_comment(sample):
     columns = sample.frame("from duckdb_columns() where not internal")
     assert set(columns.filter(schema_name="main")["table_name"]) == {*TABLES, "warehouse_format"}
     assert columns["comment"].null_count() == 0
-    assert sample.value("from warehouse_format") == 1
+    assert sample.value("from warehouse_format") == 2
+
+
+def test_the_calibrated_model_starts_where_mortality_is(default):
+    """The thesis model's trend misses the last years by much more."""
+    gaps = default.frame(
+        """with observed as (select sex, age_from, ln(sum(deaths) / any_value(population)) as level
+                             from deaths join population using (year, sex, age_from)
+                             where year = 2016 group by all)
+           select model, avg(abs(ln(rate) - level)) from forecast join observed using (sex, age_from)
+           where year = 2017 group by all"""
+    )
+    gap = dict(gaps.rows())
+    assert len(gap) == 11
+    assert gap["calibrated"] < 0.02 < 0.04 < gap["thesis"]
+    ratios = default.column(
+        """select sum(rate * population) / sum(deaths)
+           from cause_weights join population using (year, sex, age_from)
+           join deaths using (year, sex, age_from, cause) where year = 2016 group by cause"""
+    )
+    assert ratios == pytest.approx(np.ones(11), abs=0.06)
+
+
+def test_the_life_table_has_the_calibrated_rates(default):
+    ratios = default.column(
+        """with band as (select sex, least(age // 5 * 5, 85) as age_from,
+                                sum(population * q / (1 - q / 2)) / sum(population) as rate
+                         from life_table join single_age_experience using (year, sex, age)
+                         where year = 2016 and age >= 50 group by all)
+           select any_value(band.rate) / sum(w.rate) from band join cause_weights w using (sex, age_from)
+           where year = 2016 group by sex, age_from"""
+    )
+    assert ratios == pytest.approx(np.ones(16), abs=0.005)
+
+
+def test_intervals_hold_their_centre_and_widen(default):
+    table = default.frame("from life_table order by year")
+    for name in ("q", "e_period", "e_cohort", "annuity"):
+        assert table[name].is_between(table[f"{name}_q05"], table[f"{name}_q95"]).all()
+    at_65 = table.filter(sex="male", age=65)[-30::5]
+    assert (at_65["e_period_q95"] - at_65["e_period_q05"]).is_sorted()
+    old = table.filter(year=2017, sex="female")["q"][60:]
+    assert (old.diff().drop_nulls() > 0).all()
+    assert 0.5 < old[-1] < 1 - np.exp(-1)
+
+
+def test_the_rate_distribution_agrees_with_the_forecast(default):
+    rows = default.frame(
+        """select d.rate, d.q05, d.q95, f.q95 as band from rate_distribution d
+           join forecast f using (year, sex, age_from) where model = 'calibrated' and level = 0.95"""
+    )
+    assert len(rows) == 30 * 16
+    assert (rows["rate"] == rows["band"]).all()
+    assert (rows["q05"] < rows["rate"]).all() and (rows["rate"] < rows["q95"]).all()
+
+
+def test_cause_shares_and_leading_causes(default):
+    shares = default.frame("from cause_shares order by year")
+    sums = shares.group_by("year", "sex", "age_from").agg("weight", "leading")
+    np.testing.assert_allclose([sums[name].list.sum() for name in ("weight", "leading")], 1)
+    first = shares.filter(year=2017, sex="female", rank=1)
+    assert (
+        dict(first.select("age_from", "cause").rows()).items()
+        >= {60: "neoplasms", 85: "circulatory"}.items()
+    )
+    assert shares["weight"].is_between(shares["q05"], shares["q95"]).all()
+
+
+def test_the_backtest_meets_the_answer_key(default, tmp_path):
+    copy = Warehouse(shutil.copytree(default.home, tmp_path / "home"))
+    result = command("backtest", "--home", copy.home)
+    assert result.returncode == 0, result.stderr
+    assert "Origins 2001–2015" in result.stdout
+    scores = copy.frame("from backtest_scores where horizon is null").rows_by_key(
+        "model", named=True, unique=True
+    )
+    first = dict(
+        copy.frame("select model, coverage_90 from backtest_scores where horizon = 1").rows()
+    )
+    assert [row["cells"] for row in scores.values()] == [1680] * 11
+    for model, (coverage, at_first, score, error) in {
+        "thesis": (0.38, 0.53, 0.90, 0.070),
+        "thesis_parameter_risk": (0.41, 0.54, 0.84, 0.070),
+        "lee_carter": (0.73, 0.66, 0.45, 0.063),
+        "random_walk": (0.91, 0.90, 0.33, 0.053),
+    }.items():
+        row = scores[model]
+        assert [row["coverage_90"], first[model]] == pytest.approx([coverage, at_first], abs=0.05)
+        assert [row["interval_score"], row["mean_abs_error"]] == pytest.approx(
+            [score, error], rel=0.06
+        )
+    ours = scores["calibrated"]
+    assert 0.86 <= ours["coverage_90"] <= 0.94
+    assert 0.85 <= first["calibrated"] <= 0.95
+    assert ours["interval_score"] <= 0.28
+    assert ours["total_coverage_90"] >= 0.8
+    assert f"held {scores['thesis']['coverage_90']:.0%} of" in " ".join(THESIS_CAUTION)
+    assert copy.frame("from risk_measures").equals(default.frame("from risk_measures"))

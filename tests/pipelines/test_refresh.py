@@ -15,9 +15,11 @@ from outlive import InputError
 from outlive.settings.keys import resolve
 from pipelines.definitions import JOB, build_definitions
 from pipelines.refresh import refresh
+from pipelines.summary import summarise
 from resources.home import Home
 from tests.support import QUICK, Warehouse, command, with_cell
 from warehouse.registry import TABLES
+from warehouse.tables.forecasts import BACKTEST
 
 VALIDATED = ["checked_deaths", "population", "single_age_experience"]
 
@@ -108,10 +110,10 @@ def test_data_that_failed_a_check_is_never_used_later(published, sample_folder):
 
 
 def test_a_rerun_uses_the_releases_own_settings_and_gives_the_same_tables(published):
-    run(published, "mine", **{"model.min_age": 60, "simulation.paths": 2000})
+    run(published, "mine", **{"simulation.paths": 2000})
     query = "select table_name, data_version from lineage where table_name != 'releases' order by 1"
     before = published.frame(query)
-    result, _ = rerun(published, "mine", dg.AssetSelection.all())
+    result, _ = rerun(published, "mine", dg.AssetSelection.assets("releases").upstream())
     assert result.success
     assert published.frame(query).equals(before)
 
@@ -169,7 +171,12 @@ def test_two_runs_at_once_both_publish(tmp_path):
 def test_the_asset_graph(tmp_path):
     graph = build_definitions(Home(tmp_path)).resolve_job_def(JOB).asset_layer.asset_graph
     nodes = {key.to_user_string(): graph.get(key) for key in graph.get_all_asset_keys()}
-    assert set(TABLES) - set(nodes) == {"checks", "lineage", "backtest_scores", "provisions"}
+    assert set(TABLES) - set(nodes) == {
+        "checks",
+        "lineage",
+        "provisions",
+        *(t.name for t in BACKTEST),
+    }
     for name, node in nodes.items():
         assert node.description and node.code_version and node.partitions_def.name == "release"
         assert (
@@ -190,3 +197,34 @@ def test_the_asset_graph(tmp_path):
     assert parents["parameters"] == ["deaths", "population", "settings"]
     assert parents["life_table_parameters"] == ["settings", "single_age_experience"]
     assert parents["policies"] == ["portfolio", "valuation_basis"]
+
+
+def test_bands_alone_with_own_experience_and_no_factors(published, sample_folder, tmp_path):
+    next(sample_folder.glob("*.txt")).unlink()
+    (tmp_path / "own.csv").write_text("year,sex,age,exposure,deaths\n2014,male,80,2000,50\n")
+    given = {"model.causes": [], "model.exclude_years": [2016], "experience": tmp_path / "own.csv"}
+    run(published, "bands", data=sample_folder, **given)
+    assert published.value("select bool_and(graduated) from single_age_experience")
+    summary = summarise(Home(published.home), "bands")
+    for words in ("graduated from the age bands", "without 2016", "50 deaths, at", "year 2017"):
+        assert words in summary
+
+    level = published.value("select estimate from experience_level where dimension = 'all'")
+    ratios = published.column(
+        "select b.q / t.q from valuation_basis b join life_table t using (sex, age) where year = 2017"
+    )
+    assert ratios == pytest.approx([level] * len(ratios))
+    # The level rests on 50 deaths, so it is known to about 1/√50.
+    sds = published.column(
+        "select cumulative from capital_sources where measure = 'sd' order by step"
+    )
+    released = published.value(
+        "select value from risk_measures where (variable, measure) = ('released', 'mean')"
+    )
+    assert sds[0] == pytest.approx(sds[1])
+    assert (sds[2] ** 2 - sds[1] ** 2) ** 0.5 / released == pytest.approx(50.5**-0.5, rel=0.05)
+
+
+def test_chains_that_have_not_converged_stop_the_run(published):
+    with pytest.raises(InputError, match=r"(?s)chains_have_converged.*R-hat.*mcmc\.most_draws"):
+        run(published, "short", **{"mcmc.most_draws": 12})

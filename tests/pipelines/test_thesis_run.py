@@ -33,7 +33,7 @@ def test_trends_by_moments(thesis, key, name, tolerance):
 
 @pytest.mark.parametrize(
     ("method", "column", "tolerance"),
-    [("moments", "thesis_moments", 0.03), ("map", "thesis_approx", 0.015)],
+    [("moments", "thesis_moments", 0.03), ("approximate", "thesis_approx", 0.015)],
 )
 def test_sigma_by_12_31_and_12_49(thesis, key, method, column, tolerance):
     rows = beside(thesis, key, method).filter(name="sigma")
@@ -41,8 +41,8 @@ def test_sigma_by_12_31_and_12_49(thesis, key, method, column, tolerance):
 
 
 def test_maximum_likelihood(thesis, key):
-    fit = thesis.frame("from model_fit where in_use").row(0, named=True)
-    assert (fit["method"], fit["free_parameters"]) == ("mle", 362)
+    fit = thesis.frame("from model_fit where method = 'mle'").row(0, named=True)
+    assert fit["free_parameters"] == 362
     assert fit["log_likelihood"] == pytest.approx(-19_419.335, abs=0.01)
     rows = beside(thesis, key, "mle")
     assert (rows["estimate"] - rows["our_mle"]).abs().max() <= 0.0002
@@ -108,3 +108,57 @@ def test_life_expectancy(thesis, sex, age, published, independent):
     )
     for expected in (published, independent):
         assert thesis.frame(query).row(0) == pytest.approx(expected, abs=0.25 if age else 0.5)
+
+
+def test_posterior_means(thesis, key):
+    assert thesis.value("select method from model_fit where in_use") == "mcmc"
+    rows = beside(thesis, key, "mcmc")
+    for column, most in (("our_posterior_mean", 0.25), ("thesis_mcmc", 0.8)):
+        assert ((rows["estimate"] - rows[column]) / rows["our_posterior_sd"]).abs().max() <= most
+    assert (rows["sd"] / rows["our_posterior_sd"]).is_between(0.8, 1.25).all()
+    count, ess, r_hat = thesis.frame("select count(ess), min(ess), max(r_hat) from parameters").row(
+        0
+    )
+    assert (count, ess >= 1000, r_hat <= 1.01) == (362, True, True)
+    gaps = thesis.column(
+        """select (avg(value) - estimate) / sd from posterior_draws d join parameters p
+           on (d.name, d.sex, d.age_from, d.cause) is not distinct from (p.name, p.sex, p.age_from, p.cause)
+           where method = 'mcmc' and sd > 0 group by p.name, p.sex, p.age_from, p.cause, estimate, sd
+           having count(*) = 1000"""
+    )
+    assert gaps == pytest.approx([0] * 362, abs=0.15)
+
+
+def test_validation_of_chapter_17(thesis):
+    found = thesis.frame("select test, tests, accepted from validation").rows_by_key(
+        "test", unique=True
+    )
+    assert found["independence"] == (14_080, pytest.approx(0.889, abs=0.01))
+    assert found["serial_correlation"] == (1760, pytest.approx(0.938, abs=0.01))
+    assert found["gamma_fit"] == (10, 1)
+    fitted = thesis.frame("from model_selection where candidate like '%150 years'").row(
+        0, named=True
+    )
+    assert fitted["aic"] == pytest.approx(2 * 362 + 2 * 19_419.335, abs=0.02)
+    assert fitted["effective_parameters"] == pytest.approx(362, abs=15)
+
+
+def test_parameter_risk_widens_the_loss_by_the_spread_of_its_mean(thesis):
+    risk = thesis.frame("from parameter_risk where level is null").rows_by_key(
+        "measure", named=True, unique=True
+    )
+    within = risk["sd"]["mean"] ** 2 + risk["sd"]["sd"] ** 2
+    assert risk["sd"]["predictive"] ** 2 == pytest.approx(
+        within + risk["mean"]["sd"] ** 2, rel=1e-4
+    )
+    assert risk["mean"]["draws"] == 1000
+    low, high, point = thesis.frame(
+        """select q05, q95, value from parameter_risk join risk_measures using (measure, level)
+           where (scenario, variable, measure, level) = ('base', 'loss', 'es', 0.99)"""
+    ).row(0)
+    assert low < point < high
+    mass, mean = thesis.frame(
+        "select sum(probability), sum(probability * loss) from predictive_distribution"
+    ).row(0)
+    assert (mass, mean) == pytest.approx((1, risk["mean"]["mean"]))
+    assert "held 38% of later death rates" in thesis.result.stdout

@@ -48,7 +48,8 @@ RAW_POPULATION = Table(
 
 RAW_SINGLE_AGE_DEATHS = Table(
     "raw_single_age_deaths",
-    "Deaths from all causes by year, sex and single age, as the HMD publishes them.",
+    "Deaths from all causes by year, sex and single age, as the HMD publishes them. Empty "
+    "without its file.",
     (c.YEAR, c.SEX, c.AGE_FROM),
     (c.AGE_TO, c.DEATHS, c.FILE, c.PLACE),
     guarded=True,
@@ -74,7 +75,11 @@ SINGLE_AGE_EXPERIENCE = Table(
     "single_age_experience",
     "Deaths from all causes and population by single age. The last age is open.",
     (c.YEAR, c.SEX, c.AGE),
-    (c.DEATHS, c.POPULATION),
+    (
+        c.DEATHS,
+        c.POPULATION,
+        Column("graduated", "BOOLEAN", "Whether the deaths are estimated from those by age band."),
+    ),
     guarded=True,
 )
 

@@ -1,5 +1,7 @@
 """The book and its loss."""
 
+from dataclasses import replace
+
 from warehouse import columns as c
 from warehouse.schema import Column, Table
 
@@ -29,6 +31,9 @@ MEASURE = Column(
 )
 LEVEL = Column("level", "DOUBLE", "Probability level.").or_null("for a measure that has none")
 VALUE = Column("value", "DOUBLE", "The measure's value.", MONEY)
+_MULTIPLIER = Column("mortality_multiplier", "DOUBLE", "Scales the probability of death.")
+_LOSS = Column("loss", "DOUBLE", "Payments due if nobody dies, less those released.", MONEY)
+_PROBABILITY = Column("probability", "DOUBLE", "Probability of exactly this loss.")
 
 PORTFOLIO = Table(
     "portfolio",
@@ -38,16 +43,47 @@ PORTFOLIO = Table(
         c.SEX,
         c.AGE.or_null("if it follows from the date of birth"),
         Column("date_of_birth", "DATE", "Used if there is no age.").or_null("if none is given"),
-        Column("mortality_multiplier", "DOUBLE", "Scales the probability of death."),
+        _MULTIPLIER,
         *TERMS,
         c.FILE,
         c.PLACE,
     ),
 )
 
+BOOK_EXPERIENCE = Table(
+    "book_experience",
+    "The book's own deaths and exposure, as the experience file gives them. Empty without one.",
+    (c.YEAR, c.SEX, c.AGE),
+    (
+        Column("exposure", "DOUBLE", "Time at risk at that age last birthday.", "person-years"),
+        c.DEATHS,
+        _MULTIPLIER,
+        c.FILE,
+        c.PLACE,
+    ),
+)
+
+EXPERIENCE_LEVEL = Table(
+    "experience_level",
+    "The book's mortality as a multiple of the population's. That of the dimension all is used.",
+    (
+        Column("dimension", "VARCHAR", "all, sex, age or year."),
+        Column("member", "VARCHAR", "all; or the sex, ages or year."),
+    ),
+    (
+        c.DEATHS,
+        Column("expected", "DOUBLE", "Deaths at the population's rates.", "persons"),
+        Column("estimate", "DOUBLE", "Posterior mean of the level."),
+        Column("sd", "DOUBLE", "Its posterior standard deviation."),
+        c.Q05,
+        c.Q95,
+    ),
+)
+
 VALUATION_BASIS = Table(
     "valuation_basis",
-    "The probability of death at each age in the valuation year, and the band for its causes.",
+    "The probability of death at each age in the valuation year, with the book's own level and "
+    "the margins; and the band for its causes.",
     (c.SEX, c.AGE),
     (c.AGE_FROM, c.Q, c.VALUATION_YEAR),
 )
@@ -61,12 +97,10 @@ POLICIES = Table(
 
 LOSS_DISTRIBUTION = Table(
     "loss_distribution",
-    "The exact distribution of the loss in the valuation year.",
-    (
-        SCENARIO,
-        Column("loss", "DOUBLE", "Payments due if nobody dies, less those released.", MONEY),
-    ),
-    (Column("probability", "DOUBLE", "Probability of exactly this loss."), c.VALUATION_YEAR),
+    "The exact distribution of the loss in the valuation year. Under the calibrated model it is "
+    "mixed over that model's draws.",
+    (SCENARIO, _LOSS),
+    (_PROBABILITY, c.VALUATION_YEAR),
     guarded=True,
 )
 
@@ -136,6 +170,50 @@ SIMULATED_RISK_MEASURES = Table(
     ),
 )
 
+_OF_LOSS = Column("measure", "VARCHAR", "mean, sd, var or es, of the base loss.")
+CAPITAL_SOURCES = Table(
+    "capital_sources",
+    "The base loss's sd, and its VaR and ES above the mean, as each source of risk is added in "
+    "turn. The thesis model has only the first two sources.",
+    (
+        SCENARIO,
+        replace(_OF_LOSS, meaning="sd, var or es."),
+        LEVEL,
+        Column("step", "INTEGER", "The order in which the sources are added."),
+    ),
+    (
+        Column("source", "VARCHAR", "chance, cause_factors, parameters or trend."),
+        replace(VALUE, meaning="What this source adds."),
+        Column("cumulative", "DOUBLE", "The figure with this source and those before it.", MONEY),
+        c.VALUATION_YEAR,
+    ),
+)
+
+PARAMETER_RISK = Table(
+    "parameter_risk",
+    "The spread of each measure when the book is run over one draw of the model at a time. The "
+    "thesis model's draws are its posterior; the calibrated model's hold trend risk too.",
+    (_OF_LOSS, LEVEL),
+    (
+        Column("mean", "DOUBLE", "Mean of the measure over the draws.", MONEY),
+        Column("sd", "DOUBLE", "Its standard deviation.", MONEY),
+        c.Q05,
+        Column("q50", "DOUBLE", "Median."),
+        c.Q95,
+        Column("predictive", "DOUBLE", "The measure of predictive_distribution.", MONEY),
+        Column("draws", "INTEGER", "Number of draws."),
+        Column("loss_unit", "DOUBLE", "Step of their lattice, which may be coarser.", MONEY),
+        c.VALUATION_YEAR,
+    ),
+)
+
+PREDICTIVE_DISTRIBUTION = Table(
+    "predictive_distribution",
+    "The mixture of the exact base loss distributions behind parameter_risk.",
+    (_LOSS,),
+    (_PROBABILITY, c.VALUATION_YEAR),
+)
+
 PROVISIONS = Table(
     "provisions",
     "Reserved for the value of all future payments. No stage fills it, so it is empty.",
@@ -145,6 +223,8 @@ PROVISIONS = Table(
 
 TABLES = (
     PORTFOLIO,
+    BOOK_EXPERIENCE,
+    EXPERIENCE_LEVEL,
     VALUATION_BASIS,
     POLICIES,
     LOSS_DISTRIBUTION,
@@ -153,5 +233,8 @@ TABLES = (
     CONTRIBUTIONS,
     POLICY_CONTRIBUTIONS,
     SIMULATED_RISK_MEASURES,
+    CAPITAL_SOURCES,
+    PARAMETER_RISK,
+    PREDICTIVE_DISTRIBUTION,
     PROVISIONS,
 )

@@ -1,4 +1,6 @@
-"""The fitted models, their forecasts and the life table."""
+"""The cause model: its estimates, its posterior and its validation."""
+
+from dataclasses import replace
 
 from warehouse import columns as c
 from warehouse.schema import Column, Table
@@ -6,45 +8,52 @@ from warehouse.schema import Column, Table
 METHOD = Column(
     "method",
     "VARCHAR",
-    "moments; map, which is the moments' trends with approximations 12.48 and 12.49; or mle.",
+    "moments; approximate, which is the moments' trends with 12.48 and 12.49; map; mle; or mcmc.",
 )
-MODEL = Column("model", "VARCHAR", "The forecasting model.")
-RATE = Column("rate", "DOUBLE", "Expected central death rate.", "deaths per person-year")
-_Q05 = Column("q05", "DOUBLE", "5% quantile.")
-_Q95 = Column("q95", "DOUBLE", "95% quantile.")
-_SAMPLED = "unless the method samples a posterior"
+_CAUSE = Column("cause", "VARCHAR", "ICD chapter, several joined by +, or other.")
+_SAMPLED = "unless the method is mcmc and the parameter is free"
+_PARAMETER = (
+    Column(
+        "name",
+        "VARCHAR",
+        "alpha and beta: level and trend of the rate. u and v: those of a cause's weight, "
+        "relative to other. sigma: standard deviation of a cause's factor. eta and psi, if they "
+        "are estimated: trend reduction of the rates and of the weights.",
+    ),
+    c.SEX.or_null("for sigma, eta and psi"),
+    c.AGE_FROM.or_null("for sigma, eta and psi"),
+    _CAUSE.or_null("for alpha, beta, eta and psi"),
+)
+_FREE = Column("free_parameters", "INTEGER", "Parameters fitted.")
 
 PARAMETERS = Table(
     "parameters",
     "The cause model's parameters, by each method.",
+    (METHOD, *_PARAMETER),
     (
-        METHOD,
-        Column(
-            "name",
-            "VARCHAR",
-            "alpha and beta: level and trend of the rate. u and v: those of a cause's weight, "
-            "relative to other. sigma: standard deviation of a cause's factor.",
-        ),
-        c.SEX.or_null("for sigma"),
-        c.AGE_FROM.or_null("for sigma"),
-        c.CAUSE.or_null("for alpha and beta"),
-    ),
-    (
-        Column("estimate", "DOUBLE", "The estimate."),
-        Column("sd", "DOUBLE", "Its standard error.").or_null(
+        Column("estimate", "DOUBLE", "The estimate; for mcmc, the posterior mean."),
+        Column("sd", "DOUBLE", "Its standard error, or posterior standard deviation.").or_null(
             "if the method gives none, or the parameter is held or at its bound"
         ),
-        _Q05.or_null(_SAMPLED),
-        _Q95.or_null(_SAMPLED),
-        Column("ess", "DOUBLE", "Effective sample size.").or_null(_SAMPLED),
-        Column("r_hat", "DOUBLE", "Convergence across chains.").or_null(_SAMPLED),
+        c.Q05.or_null(_SAMPLED),
+        c.Q95.or_null(_SAMPLED),
+        Column("ess", "DOUBLE", "Bulk effective sample size.").or_null(_SAMPLED),
+        Column("r_hat", "DOUBLE", "Rank-normalised split R-hat.").or_null(_SAMPLED),
     ),
+    guarded=True,
+)
+
+POSTERIOR_DRAWS = Table(
+    "posterior_draws",
+    "Draws from the cause model's posterior, evenly spaced through one chain after another.",
+    (c.DRAW, *_PARAMETER),
+    (Column("value", "DOUBLE", "The parameter's value."),),
 )
 
 FACTOR_REALISATIONS = Table(
     "factor_realisations",
-    "The value that each cause's risk factor took in each year fitted (12.42; for map, 12.48).",
-    (METHOD, c.YEAR, c.CAUSE),
+    "The value that each cause's factor took in each year fitted (12.42; for approximate, 12.48).",
+    (METHOD, c.YEAR, _CAUSE),
     (Column("factor", "DOUBLE", "Multiple of the deaths that the trend expects."),),
 )
 
@@ -53,79 +62,102 @@ MODEL_FIT = Table(
     "The years that the cause model was fitted to, and how well each method fits them.",
     (METHOD,),
     (
-        Column("in_use", "BOOLEAN", "Whether the projections and the loss rest on this method."),
+        Column("in_use", "BOOLEAN", "Whether the thesis model and the validation rest on it."),
         c.FIRST_YEAR,
         c.LAST_YEAR,
-        Column("trend_reduction", "DOUBLE", "η and ψ of the trends.", "per year"),
+        Column(
+            "trend_reduction", "DOUBLE", "η of the rates; also ψ, unless estimated.", "per year"
+        ).or_null("if there is no estimate"),
         Column("log_likelihood", "DOUBLE", "The log-likelihood 12.54 at the estimate.").or_null(
-            "if the estimate makes the deaths impossible"
+            "if there is no estimate, or it makes the deaths impossible"
         ),
-        Column("free_parameters", "INTEGER", "Parameters optimised.").or_null("except for mle"),
+        _FREE.or_null("except for mle and mcmc"),
         Column("newton_steps", "INTEGER", "Steps to the maximum.").or_null("except for mle"),
+        Column("draws", "INTEGER", "Draws of all chains, after warm-up.").or_null(
+            "except for mcmc"
+        ),
+        Column("note", "VARCHAR", "Where map has no interior mode.").or_null("otherwise"),
     ),
 )
 
-CAUSE_WEIGHTS = Table(
-    "cause_weights",
-    "Each cause's share of deaths and its death rate, in the years fitted and those projected.",
-    (c.YEAR, c.SEX, c.AGE_FROM, c.CAUSE),
-    (Column("weight", "DOUBLE", "The cause's share of expected deaths."), RATE),
+_TEST = Column(
+    "test",
+    "VARCHAR",
+    "cross_covariance, covariance_band, independence, serial_correlation or gamma_fit.",
 )
-
-FORECAST = Table(
-    "forecast",
-    "Projected death rates from all causes, with quantiles of the rate that will be observed. "
-    "The thesis model takes its trend as known, so its bands are too narrow.",
-    (MODEL, c.YEAR, c.SEX, c.AGE_FROM),
-    (RATE, _Q05, _Q95),
-)
-
-LIFE_TABLE_PARAMETERS = Table(
-    "life_table_parameters",
-    "The trend in the probability of death at each single age (16.13). The last age is open.",
-    (c.SEX, c.AGE),
+VALIDATION = Table(
+    "validation",
+    "How the cause model's assumptions stand up (chapter 17). A right model passes 95% of tests.",
+    (_TEST,),
     (
-        Column("alpha", "DOUBLE", "Level."),
-        Column("beta", "DOUBLE", "Trend."),
-        Column("eta", "DOUBLE", "Trend reduction.", "per year"),
-        c.FIRST_YEAR,
-        c.LAST_YEAR,
+        Column("tests", "INTEGER", "Number of tests."),
+        Column("accepted", "DOUBLE", "The share of them accepted."),
+        Column("poor_result_means", "VARCHAR", "What a low share means."),
     ),
 )
 
-_CURTATE = "Expected whole years still to live (add 0.5 for the complete expectation)"
-LIFE_TABLE = Table(
-    "life_table",
-    "The life table at exact ages 0 to 120. Whoever reaches 121 dies within that year.",
-    (c.YEAR, c.SEX, c.AGE),
+_ONE_SERIES = "for a test of one series"
+VALIDATION_TESTS = Table(
+    "validation_tests",
+    "Each single test behind validation.",
     (
-        c.Q,
-        Column("e_period", "DOUBLE", f"{_CURTATE}, if mortality stays as in this year.", "years"),
-        Column("sd_period", "DOUBLE", "Standard deviation of that lifetime.", "years"),
-        Column("e_cohort", "DOUBLE", f"{_CURTATE}, if mortality follows its trend.", "years"),
-        Column("sd_cohort", "DOUBLE", "Standard deviation of that lifetime.", "years"),
+        _TEST,
+        c.SEX.or_null("for gamma_fit"),
+        c.AGE_FROM.or_null("for gamma_fit"),
+        _CAUSE,
+        *(
+            replace(each, name=f"other_{each.name}").or_null(_ONE_SERIES)
+            for each in (c.SEX, c.AGE_FROM, _CAUSE)
+        ),
+        Column("lags", "INTEGER", "Order of the test.").or_null("except for serial_correlation"),
+    ),
+    (
+        Column(
+            "statistic",
+            "DOUBLE",
+            "In the order of test: a z-score, the sample covariance, the correlation, T·R², and "
+            "the Kolmogorov–Smirnov distance.",
+        ),
+        Column("p_value", "DOUBLE", "Its p-value.").or_null("for covariance_band"),
+        Column("accepted", "BOOLEAN", "Whether that is at least 0.05, or the band holds it."),
     ),
 )
 
-BACKTEST_SCORES = Table(
-    "backtest_scores",
-    "Reserved for the scores of past forecasts. No stage fills it, so it is empty.",
-    (MODEL, Column("horizon", "INTEGER", "Years ahead.").or_null("for all horizons together")),
+_UNFITTED = "if the candidate cannot be fitted"
+MODEL_SELECTION = Table(
+    "model_selection",
+    "Information criteria (17.5); lower is better, within a comparison.",
     (
-        Column("cells", "INTEGER", "Number of forecasts scored."),
-        Column("coverage_90", "DOUBLE", "Share of outcomes within the 90% band."),
-        Column("interval_score", "DOUBLE", "Width of the band plus 20 times any miss, in logs."),
-        Column("mean_abs_error", "DOUBLE", "Mean absolute error of the log rate."),
+        Column(
+            "comparison",
+            "VARCHAR",
+            "trend_family, on the likelihood by cause; or factors, on that of total deaths.",
+        ),
+        Column("factors", "INTEGER", "Number of causes with a factor."),
+        Column("candidate", "VARCHAR", "The trend family, or those causes."),
+    ),
+    (
+        *(
+            each.or_null(_UNFITTED)
+            for each in (
+                _FREE,
+                Column("log_likelihood", "DOUBLE", "At the maximum of the likelihood by cause."),
+                Column("effective_parameters", "DOUBLE", "Mean deviance, less that at the mean."),
+                Column("aic", "DOUBLE", "Akaike's information criterion."),
+                Column("bic", "DOUBLE", "The Bayesian one, with each count as an observation."),
+                Column("dic", "DOUBLE", "The deviance one (17.8), to within about 5."),
+            )
+        ),
+        Column("note", "VARCHAR", "Why it cannot be fitted.").or_null("if it can"),
     ),
 )
 
 TABLES = (
     PARAMETERS,
+    POSTERIOR_DRAWS,
     FACTOR_REALISATIONS,
     MODEL_FIT,
-    CAUSE_WEIGHTS,
-    FORECAST,
-    LIFE_TABLE_PARAMETERS,
-    LIFE_TABLE,
-    BACKTEST_SCORES,
+    VALIDATION,
+    VALIDATION_TESTS,
+    MODEL_SELECTION,
 )

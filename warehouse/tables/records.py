@@ -16,10 +16,12 @@ SETTINGS = Table(
 
 SOURCE_FILES = Table(
     "source_files",
-    "Each file in the data folder, and the portfolio file: what it was taken for and covers.",
+    "Each file in the data folder, and the book's files: what it was taken for and covers.",
     (
         Column(
-            "kind", "VARCHAR", "cause_deaths, population, single_age_deaths, portfolio or ignored."
+            "kind",
+            "VARCHAR",
+            "cause_deaths, population, single_age_deaths, portfolio, experience or ignored.",
         ),
         c.FILE,
     ),

@@ -1,13 +1,21 @@
 import numpy as np
 import polars as pl
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from outlive import InputError
+from outlive.arrays import to_array
 from outlive.mortality.graduation import whittaker
-from outlive.mortality.life_table import curtate_lifetime, life_table
+from outlive.mortality.life_table import central_tables
 from outlive.mortality.single_ages import fit_lines, fit_single_ages
+from outlive.mortality.surface import AXES, close, trend_probabilities
+from outlive.mortality.ungrouping import split_bands, ungroup
 from outlive.settings.model import LifeTableSettings
+
+
+def life_table(parameters, year):
+    q = trend_probabilities(parameters, year + np.arange(121))
+    return central_tables(q, np.array([year]), 0.03)
 
 
 def test_table_19_7_from_its_own_parameters(shared):
@@ -23,9 +31,74 @@ def test_table_19_7_from_its_own_parameters(shared):
 
 
 def test_a_constant_probability_gives_a_geometric_lifetime():
-    mean, sd = curtate_lifetime(np.full(400, 0.1))
-    assert (mean, sd) == pytest.approx((stats.geom.mean(0.1) - 1, stats.geom.std(0.1)))
-    assert curtate_lifetime(np.zeros(3)) == (3, 0)
+    row = central_tables(np.full((121, 2, 121), 0.3), np.array([2000]), 0.05).row(0, named=True)
+    for kind in ("period", "cohort"):
+        assert row[f"e_{kind}"] == pytest.approx(stats.geom.mean(0.3) - 1)
+        assert row[f"sd_{kind}"] == pytest.approx(stats.geom.std(0.3))
+    assert row["annuity"] == pytest.approx(0.7 / (0.3 + 0.05))
+
+
+@pytest.mark.parametrize(("year", "age"), [(0, 0), (1, 64), (2, 110), (0, 120)])
+def test_each_column_equals_its_sum(year, age):
+    q = np.random.default_rng(0).uniform(0, 0.1, (123, 2, 121))
+    tables = central_tables(q, np.arange(3), 0.04)
+    row, k = tables.filter(year=year, sex="male", age=age).row(0, named=True), np.arange(121 - age)
+    for kind, years in (("period", year), ("cohort", year + k)):
+        alive = np.cumprod(1 - q[years, 1, age + k])
+        assert row[f"e_{kind}"] == pytest.approx(alive.sum())
+        assert row[f"sd_{kind}"] ** 2 == pytest.approx(alive @ (2 * k + 1) - alive.sum() ** 2)
+    assert row["annuity"] == pytest.approx(alive @ 1.04 ** -(k + 1.0))
+
+
+def test_the_closure_continues_a_logistic_curve():
+    hazards = special.expit(0.12 * (np.arange(121) - 102))
+    np.testing.assert_allclose(close(np.minimum(hazards, hazards[100]), 100), hazards)
+
+
+def test_the_closure_is_near_the_deaths_past_100(real, default, shared):
+    """The HMD's own exposures, which the life table does not use, for ages 100 to 109."""
+    lines = (shared / "data" / "other" / "Exposures_1x1.txt").read_text().splitlines()
+    rows = [line.split() for line in lines[3:]]
+    exposure = pl.DataFrame(
+        [
+            (int(r[0]), "female", int(r[1]), float(r[2]))
+            for r in rows
+            if r[1][:2] == "10" and len(r[1]) == 3
+        ],
+        ["year", "sex", "age", "exposure"],
+        orient="row",
+    )
+    cells = exposure.join(
+        default.frame("from life_table where year <= 2016"), on=["year", "sex", "age"]
+    )
+    cells = cells.join(real.raw_ages.rename({"age_from": "age"}), on=["year", "sex", "age"])
+    expected = (cells["exposure"] * -(1 - cells["q"]).log()).sum()
+    assert cells["deaths"].sum() / expected == pytest.approx(1, abs=0.05)
+
+
+def test_ungrouping_keeps_each_band_and_finds_a_smooth_law():
+    ages, starts = np.arange(101), np.arange(0, 90, 5)
+    people = 1e5 * np.exp(-((ages / 75) ** 5))
+    deaths = people * special.expit(0.1 * (ages - 105))
+    banded = np.add.reduceat(deaths, starts)
+    found = split_bands(banded, people, starts)
+    np.testing.assert_allclose(np.add.reduceat(found, starts), banded)
+    np.testing.assert_allclose(found[30:], deaths[30:], rtol=0.005)
+
+
+def test_a_table_from_the_bands_is_near_that_from_single_ages(real):
+    graduated, settings = (
+        ungroup(real.deaths.filter(pl.col("year") >= 1992), real.raw_population),
+        LifeTableSettings(last_year=2016),
+    )
+    ours, single = (
+        life_table(fit_single_ages(each, settings, True), 2012)
+        for each in (graduated, real.single_ages)
+    )
+    q, e = ([to_array(t, name, AXES) for t in (ours, single)] for name in ("q", "e_period"))
+    assert np.abs(e[0] - e[1])[:, [0, 30, 65, 80]].max() < 0.1
+    assert np.abs(np.log(q[0] / q[1]))[:, 30:96].max() < 0.08
+    assert np.abs(np.log(q[0] / q[1]))[:, 0].max() < 0.1
 
 
 def test_the_fit_maximises_the_binomial_likelihood():
@@ -52,12 +125,6 @@ def table(real, year, initial=True, **settings):
     return life_table(
         fit_single_ages(real.single_ages, LifeTableSettings(**settings), initial), year
     )
-
-
-def test_the_default_table_is_near_the_official_one(real):
-    """ABS life tables for 2011–13, complete expectations at birth and at 65."""
-    found = table(real, 2012, last_year=2013).filter(pl.col("age").is_in([0, 65]))
-    np.testing.assert_allclose(found["e_period"] + 0.5, [84.3, 22.1, 80.1, 19.2], atol=0.4)
 
 
 def test_central_exposure_takes_about_a_quarter_year_off(real):

@@ -1,33 +1,46 @@
 """From a portfolio file and settings to the result tables, on the sample's model."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
 
 from outlive import InputError
-from outlive.mortality.estimates import stored_model
-from outlive.mortality.experience import select_experience
+from outlive.names import CAUSES
 from outlive.portfolio.basis import probabilities_by_age, rate_policies
+from outlive.portfolio.outlook import Outlook, draw_outlook
 from outlive.portfolio.policies import RatedBook
 from outlive.portfolio.results import value_book
 from outlive.portfolio.scenarios import every_scenario
 from outlive.settings.keys import flatten, resolve
-from outlive.settings.presets import PRESETS
 from outlive.sources.file import SourceFile
 from outlive.sources.portfolio_file import read_portfolio
-
-NO_SCENARIOS = {f"scenarios.{key.split('.')[1]}.enabled": False for key in PRESETS["default"]}
+from tests.support import NO_SCENARIOS
 
 
 @pytest.fixture(scope="module")
 def stored(sample):
-    names = "parameters model_fit cause_weights life_table_parameters life_table deaths population"
+    names = "model_fit cause_weights life_table"
     return {name: sample.frame(f"from {name}") for name in names.split()}
 
 
 @pytest.fixture(scope="module")
-def value(stored):
-    def value(rows, **given):
+def projection(sample):
+    return sample.projections().calibrated
+
+
+@pytest.fixture(scope="module")
+def outlook(projection):
+    return replace(draw_outlook(projection, 2017, None, 0), runs=100)
+
+
+@pytest.fixture(scope="module")
+def value(stored, projection):
+    ones = np.ones((2, 16, 11))
+    certain = Outlook(ones, ones, projection.draw_sigma(2), False, 2)
+
+    def value(rows, outlook=certain, **given):
         settings = resolve(NO_SCENARIOS | {"simulation.paths": 0} | dict(flatten(given)))
         frame = pl.DataFrame(
             [{"sex": "male", "age": 70} | row for row in rows], infer_schema_length=None
@@ -36,24 +49,20 @@ def value(stored):
             SourceFile("book.csv", frame.with_row_index("policy_id").write_csv().encode())
         )
         basis = probabilities_by_age(
-            stored["life_table_parameters"], stored["cause_weights"], 2017, settings
+            stored["life_table"], stored["cause_weights"], stored["model_fit"], 1, settings
         )
-        rated = RatedBook(rate_policies(book, basis), settings.dependence.joint_share)
-        scenarios = every_scenario(
-            rated.classes,
-            rated.deaths(stored["cause_weights"].filter(year=2017)),
-            stored_model(stored["parameters"], stored["model_fit"]),
-            select_experience(stored["deaths"], stored["population"], settings.model),
-            settings,
-        )
-        return value_book(rated, scenarios, settings)
+        policies = rate_policies(book, basis)
+        rated = RatedBook(policies, projection.cells, settings.dependence.joint_share)
+        deaths = rated.deaths(stored["cause_weights"].filter(year=2017))
+        scenarios = every_scenario(rated.classes, deaths, projection, settings)
+        return value_book(rated, scenarios, outlook, settings)
 
     return value
 
 
 @pytest.fixture(scope="module")
 def q(stored):
-    return stored["life_table"].filter(sex="male", age=70)["q"].item()
+    return stored["life_table"].filter(year=2017, sex="male", age=70)["q"].item()
 
 
 @pytest.fixture(scope="module")
@@ -172,6 +181,9 @@ def test_the_choices_of_intensity_and_rate(value, q, stored):
     rate = stored["cause_weights"].filter(year=2017, sex="male", age_from=70)["rate"].sum()
     assert deaths() == pytest.approx(q)
     assert deaths(valuation={"intensity": "hazard"}) == pytest.approx(-np.log(1 - q))
+    assert deaths(valuation={"level_margin": -0.1, "trend_margin": 0.02}) == pytest.approx(
+        q * 0.9 * 0.98
+    )
     assert deaths(valuation={"rates": "band"}) == pytest.approx(rate / (1 + rate / 2))
     assert deaths(valuation={"rates": "band"}, exposure="central") == pytest.approx(rate)
 
@@ -227,3 +239,24 @@ def test_small_life_books_are_always_valued(value, seed):
     assert shares == pytest.approx(
         tables["risk_measures"].filter(measure="es", level=0.995)["value"].item()
     )
+
+
+def test_a_large_books_capital_holds_the_models_own_risk(value, outlook, q, weight, projection):
+    tables = value([{"annual_payment": 1, "count": 10**7}], outlook)
+    rng, shares = np.random.default_rng(0), np.array([weight[cause] for cause in CAUSES])
+    factors = rng.gamma(projection.sigma() ** -2, projection.sigma() ** 2, (400_000, 10))
+    rates = np.tile(outlook.whole[:, 12], (20, 1)) * shares * np.insert(factors, 0, 1, axis=1)
+    loss = 1e7 - rng.poisson(1e7 * q * rates.sum(axis=1))
+    sources = tables["capital_sources"].filter(measure="var", level=0.995).sort("step")
+    var = (
+        tables["risk_measures"].filter(variable="loss", measure="var", level=0.995)["value"].item()
+    )
+
+    assert measure(tables, "mean") == pytest.approx(1e7 * (1 - q))
+    assert var - 1e7 * (1 - q) == pytest.approx(np.quantile(loss, 0.995) - loss.mean(), rel=0.01)
+    assert sources["source"].to_list() == ["chance", "cause_factors", "parameters", "trend"]
+    assert sources["value"].sum() == pytest.approx(var - 1e7 * (1 - q))
+    assert sources["value"][0] == pytest.approx(2.576 * np.sqrt(1e7 * q), rel=0.01)
+    assert sources["value"].min() > 0
+    spread = tables["parameter_risk"].filter(measure="sd")
+    assert spread["predictive"].item() == pytest.approx(measure(tables, "sd"), rel=0.03)

@@ -1,0 +1,22 @@
+"""The backtest of a published release, which is a job of its own."""
+
+from collections.abc import Callable
+
+import polars as pl
+
+from assets.stage import stage
+from outlive.mortality.forecasting import backtest as protocol
+from outlive.settings.model import Settings
+from warehouse.tables import forecasts
+
+
+@stage(*forecasts.BACKTEST, group="backtest", after=["releases"], publishes=True)
+def rolling_origins(
+    settings: Settings,
+    deaths: pl.DataFrame,
+    population: pl.DataFrame,
+    report: Callable[[str], None],
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    history = protocol.comparable_history(deaths, population, settings)
+    found = protocol.backtest(history, settings, report)
+    return found, protocol.score(found)

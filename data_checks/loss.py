@@ -1,0 +1,81 @@
+"""Checks on the loss distribution and its shares."""
+
+import numpy as np
+import polars as pl
+
+from data_checks.check import Offences, check
+from data_checks.suites import describe
+from warehouse.tables import loss
+
+_RELATIVE_ERROR = 1e-6
+_BUG = "This is a fault in Outlive. Please report it, with the book."
+
+
+@check(loss.LOSS_DISTRIBUTION, _BUG)
+def moments_match_closed_forms(
+    loss_distribution: pl.DataFrame, aggregation: pl.DataFrame
+) -> Offences:
+    """The distribution's mass is 1, and its mean and variance equal their closed forms."""
+    lines = []
+    for row in aggregation.iter_rows(named=True):
+        points = loss_distribution.filter(scenario=row["scenario"])
+        p, mean = points["probability"].to_numpy(), row["closed_form_mean"]
+        offsets = points["loss"].to_numpy() - mean
+        variance = (offsets**2 * p).sum()
+        moments = [
+            ("mass", p.sum(), 1, 1),
+            ("mean", mean + (offsets * p).sum(), mean, np.sqrt(variance) + 1e-4 * abs(mean)),
+        ]
+        if row["closed_form_variance"] is not None:
+            expected = row["closed_form_variance"] + row["rounding_variance"]
+            moments.append(("variance", variance, expected, expected + 1e-16 * mean**2))
+        for name, found, expected, scale in moments:
+            if not abs(found - expected) <= _RELATIVE_ERROR * scale:
+                lines.append(f"{row['scenario']}: the {name} is {found:.12g}, not {expected:.12g}")
+    return Offences(lines, len(lines))
+
+
+@check(loss.AGGREGATION, "Set a smaller valuation.loss_unit.", blocking=False)
+def rounding_is_slight(aggregation: pl.DataFrame) -> Offences:
+    """Rounding to the loss unit adds less than 0.5% to the standard deviation."""
+    added = (1 + pl.col("rounding_variance") / pl.col("closed_form_variance")).sqrt() - 1
+    coarse = aggregation.with_columns(added=added.fill_nan(0)).filter(pl.col("added") >= 0.005)
+    return describe(coarse, "{scenario}: a unit of {loss_unit:g} adds {added:.1%}")
+
+
+@check(loss.CONTRIBUTIONS, _BUG)
+def contributions_sum_to_total(
+    contributions: pl.DataFrame, risk_measures: pl.DataFrame
+) -> Offences:
+    """Within each dimension, the contributions add up to their measure."""
+    key = ["scenario", "measure", "level"]
+    sums = contributions.group_by(*key, "dimension", maintain_order=True).agg(
+        parts=pl.col("value").sum(), size=pl.col("value").abs().sum()
+    )
+    of_loss = risk_measures.filter(variable="loss")
+    sd = of_loss.filter(measure="sd").select("scenario", sd="value")
+    gaps = sums.join(of_loss, on=key, nulls_equal=True).join(sd, on="scenario")
+    allowed = _RELATIVE_ERROR * (pl.col("size") + pl.col("sd"))
+    wrong = gaps.filter(~((pl.col("parts") - pl.col("value")).abs() <= allowed).fill_null(False))
+    return describe(wrong, "{scenario}, {measure} at {level} by {dimension}: {parts}, not {value}")
+
+
+@check(
+    loss.CONTRIBUTIONS,
+    "This happens in very small books. Its rows are left out; no other result is affected.",
+    blocking=False,
+)
+def fischer_allocation_exists(contributions: pl.DataFrame) -> Offences:
+    """Fischer's allocation can be calibrated to VaR, and computed accurately."""
+    found = contributions.group_by("scenario", maintain_order=True).agg(
+        exists=(pl.col("measure") == "fischer").any()
+    )
+    return describe(found.filter(~pl.col("exists")), "{scenario}: it cannot")
+
+
+CHECKS = (
+    moments_match_closed_forms,
+    rounding_is_slight,
+    contributions_sum_to_total,
+    fischer_allocation_exists,
+)

@@ -1,0 +1,1 @@
+"""The posterior of the cause model, by Markov chain Monte Carlo."""

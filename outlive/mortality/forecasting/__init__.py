@@ -1,0 +1,1 @@
+"""Forecasts of death rates by age band, and their backtest."""

@@ -1,0 +1,130 @@
+"""The rolling-origin backtest: each model refitted to past windows, and scored on what came."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from outlive.arrays import Floats, Ints, axis, quantiles_over_draws, to_frame
+from outlive.errors import InputError
+from outlive.mortality.bayes.posterior import quick_draws
+from outlive.mortality.comparability import FIRST_COMPARABLE_YEAR
+from outlive.mortality.experience import Experience, by_chapter
+from outlive.mortality.forecasting.calibrated import Calibrated, calibrate
+from outlive.mortality.forecasting.models import MODELS, forecast_with
+from outlive.mortality.forecasting.projection import Thesis
+from outlive.mortality.likelihood import mean_of
+from outlive.mortality.methods import Methods
+from outlive.mortality.trend import or_half
+from outlive.parallel import in_parallel, random_stream
+from outlive.settings.model import DEFAULT_YEARS, Settings
+
+ORIGINS, HORIZON, FEWEST_YEARS = 15, 10, 10
+_POSTERIOR_DRAWS = 300
+# The interval score of a 90% band charges 2/0.1 for each unit that it misses by.
+_MISS_PENALTY = 20
+
+
+def comparable_history(
+    deaths: pl.DataFrame, population: pl.DataFrame, settings: Settings
+) -> Experience:
+    """Every year that the cause model could be fitted to, whatever its own window."""
+    years = deaths["year"].to_numpy()
+    whole = {
+        "first_year": max(int(years.min()), FIRST_COMPARABLE_YEAR),
+        "last_year": int(years.max()),
+    }
+    return by_chapter(deaths, population, settings.model.model_copy(update=whole))
+
+
+def choose_origins(years: Ints) -> Ints:
+    origins = years[FEWEST_YEARS - 1 : -1][np.diff(years)[FEWEST_YEARS - 1 :] <= HORIZON][-ORIGINS:]
+    if not len(origins):
+        raise InputError(
+            f"A backtest needs more than {FEWEST_YEARS} comparable years, and the deaths have "
+            f"{len(years)}. Use files that go further back."
+        )
+    return origins
+
+
+def backtest(
+    history: Experience, settings: Settings, report: Callable[[str], None] = lambda _: None
+) -> pl.DataFrame:
+    """Every forecast beside its outcome. A row with no sex or age is for all the cells together."""
+
+    def from_origin(origin: int) -> pl.DataFrame:
+        past = _years(history, origin - DEFAULT_YEARS + 1, origin)
+        future = _years(history, origin + 1, origin + HORIZON)
+        forecasts = forecast_from(past, future.years, future.population, settings)
+        rates = or_half(_with_total(future.totals)) / _with_total(future.population)
+        observed = to_frame(_axes(past, future.years), observed=rates)
+        report(f"  origin {origin}")
+        return forecasts.join(
+            observed, on=observed.columns[:-1], nulls_equal=True, maintain_order="left"
+        )
+
+    return pl.concat(in_parallel(from_origin, choose_origins(history.years)))
+
+
+def forecast_from(
+    past: Experience, years: Ints, people: Floats, settings: Settings
+) -> pl.DataFrame:
+    """Each model's forecast from the end of `past`. Of later years it is told only their size."""
+    model, origin = settings.model, int(past.years[-1])
+    experience, eta = past.merged(model.causes), model.fixed_trend_reduction
+    rng = random_stream(settings.seed, "backtest", origin)
+    try:
+        methods = Methods(experience, model)
+        draws = quick_draws(experience, methods.search, _POSTERIOR_DRAWS, rng)
+        basis = (past, model.causes, origin)
+        thesis = Thesis(*basis, methods.in_use(mean_of(draws))[1], draws)
+    except InputError as error:
+        raise InputError(f"The backtest cannot fit {past.years[0]}–{origin}. {error}") from None
+    calibrated = Calibrated(*basis, eta, calibrate(experience, eta), draws)
+
+    frames, exposed = [], _with_total(people)
+    for name in MODELS:
+        if found := forecast_with(name, thesis, calibrated, years, people, settings.seed):
+            low, high = (
+                or_half(quantiles_over_draws(_with_total(found.deaths), (0.05, 0.95))) / exposed
+            )
+            rate = _with_total(found.rates * people) / exposed
+            frame = to_frame(_axes(past, years), rate=rate, q05=low, q95=high)
+            frames.append(frame.with_columns(model=pl.lit(name), origin=origin))
+    return pl.concat(frames)
+
+
+def score(forecasts: pl.DataFrame) -> pl.DataFrame:
+    """Each model's scores on log rates, by horizon and over all of them."""
+    rate, low, high, observed = (pl.col(name).log() for name in ("rate", "q05", "q95", "observed"))
+    miss = (low - observed).clip(lower_bound=0) + (observed - high).clip(lower_bound=0)
+    is_cell = pl.col("sex").is_not_null()
+    horizons = (pl.col("year") - pl.col("origin"), pl.lit(None))
+    return pl.concat(
+        forecasts.with_columns(horizon=horizon.cast(pl.Int64))
+        .group_by("model", "horizon", maintain_order=True)
+        .agg(
+            cells=is_cell.sum(),
+            coverage_90=(miss == 0).filter(is_cell).mean(),
+            # Sorted, so that the sums do not depend on how the work was shared out.
+            interval_score=(high - low + _MISS_PENALTY * miss).filter(is_cell).sort().mean(),
+            mean_abs_error=(rate - observed).abs().filter(is_cell).sort().mean(),
+            total_coverage_90=(miss == 0).filter(~is_cell).mean(),
+        )
+        for horizon in horizons
+    )
+
+
+def _years(history: Experience, first: int, last: int) -> Experience:
+    kept = (history.years >= first) & (history.years <= last)
+    arrays = {name: getattr(history, name)[kept] for name in ("years", "deaths", "population")}
+    return replace(history, **arrays)
+
+
+def _with_total(by_cell: Floats) -> Floats:
+    return np.concatenate([by_cell, by_cell.sum(axis=-1, keepdims=True)], axis=-1)
+
+
+def _axes(past: Experience, years: Ints) -> list[pl.DataFrame]:
+    return [axis("year", years), pl.concat([past.cells, past.cells.clear(1)])]

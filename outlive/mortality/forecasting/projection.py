@@ -1,0 +1,128 @@
+"""What the life table and the loss need of a forecasting model, and the thesis's own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from outlive.arrays import Floats, Ints
+from outlive.mortality.bayes.posterior import centred_on
+from outlive.mortality.experience import Experience
+from outlive.mortality.forecasting.layer import Moves
+from outlive.mortality.model import CauseModel
+from outlive.names import merged_into
+
+_RECENT_YEARS = 5
+
+
+class Projection(ABC):
+    """Central rates and cause weights by age band, and draws round them.
+
+    Draws of the same number go together; where there are fewer of one kind, they are taken in turn.
+    """
+
+    name: str
+    # Whether the base loss mixes over the draws, and the life table follows the central rates.
+    drifts: bool
+
+    def __init__(self, chapters: Experience, causes: list[str], last_year: int) -> None:
+        """`chapters` has no causes merged. `last_year` ends the window, even if it is excluded."""
+        self.chapters, self.experience = chapters, chapters.merged(causes)
+        self.cells, self.last_year = chapters.cells, last_year
+        self.into = merged_into(self.experience.causes)  # the model's cause of each chapter
+
+    @abstractmethod
+    def rates(self, years: Ints) -> Floats:
+        """(Y, C) central death rates."""
+
+    @abstractmethod
+    def weights(self, years: Ints) -> Floats:
+        """(Y, C, K + 1) shares of the model's causes."""
+
+    @abstractmethod
+    def sigma(self) -> Floats:
+        """(K,) standard deviations of the factors."""
+
+    @abstractmethod
+    def draw_sigma(self, count: int) -> Floats:
+        """(count, K)."""
+
+    @abstractmethod
+    def draw_moves(self, years: Ints, count: int, rng: np.random.Generator) -> Moves:
+        """The logarithms of the rates, less those of `rates`."""
+
+    @abstractmethod
+    def draw_weights(
+        self, years: Ints, rng: np.random.Generator, trend: bool = True
+    ) -> Iterator[Floats]:
+        """For each year, (posterior draws, C, K + 1). Without `trend`, parameter risk alone."""
+
+    def every_year(self, horizon: int) -> Ints:
+        """From the first year fitted to the last projected."""
+        return np.arange(self.experience.years[0], self.last_year + horizon + 1)
+
+    def years_ahead(self, horizon: int) -> Ints:
+        return self.every_year(horizon)[-horizon:]
+
+    def draw_factors(
+        self, count: int, years: int, rng: np.random.Generator, draw_sigma: bool = True
+    ) -> Floats:
+        """(count, years, K + 1), the first of them 1."""
+        sigma = self.draw_sigma(count) if draw_sigma else self.sigma()[None]
+        variances = np.maximum(sigma**2, 1e-18)[:, None]
+        drawn = rng.gamma(1 / variances, variances, (count, years, variances.shape[2]))
+        return np.pad(drawn, [(0, 0), (0, 0), (1, 0)], constant_values=1)
+
+    def by_chapter(self, weights: Floats) -> Floats:
+        """Weights of the model's causes as weights of all the chapters and other."""
+        return weights[..., self.into] * self._shares
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Each chapter's recent part in its merged cause, by cell; equal parts if none has died."""
+        recent = self.chapters.deaths[-_RECENT_YEARS:].sum(axis=0) + 1e-9
+        return recent / (recent @ np.equal.outer(self.into, self.into))
+
+
+class Thesis(Projection):
+    """The cause model's trends, taken as they are. Its draws hold parameter risk alone."""
+
+    name, drifts = "thesis", False
+
+    def __init__(
+        self,
+        chapters: Experience,
+        causes: list[str],
+        last_year: int,
+        model: CauseModel,
+        draws: CauseModel,
+    ) -> None:
+        super().__init__(chapters, causes, last_year)
+        self.model, self.draws = model, centred_on(draws, model)
+
+    def rates(self, years: Ints) -> Floats:
+        return self.model.rates(years)
+
+    def weights(self, years: Ints) -> Floats:
+        return self.model.weights(years)
+
+    def sigma(self) -> Floats:
+        return self.model.sigma
+
+    def draw_sigma(self, count: int) -> Floats:
+        return in_turn(self.draws.sigma, count)
+
+    def draw_moves(self, years: Ints, count: int, rng: np.random.Generator) -> Moves:
+        moves = in_turn(np.log(self.draws.rates(years) / self.rates(years)), count)
+        none = np.broadcast_to(0.0, moves.shape)
+        return Moves(moves, none, none)
+
+    def draw_weights(
+        self, years: Ints, rng: np.random.Generator, trend: bool = True
+    ) -> Iterator[Floats]:
+        return (self.draws.weights(year[None])[:, 0] for year in years)
+
+
+def in_turn(draws: Floats, count: int) -> Floats:
+    return draws[np.arange(count) % len(draws)]

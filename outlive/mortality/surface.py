@@ -1,0 +1,120 @@
+"""The probability of death at every single age and year, under the forecasting model in use."""
+
+import numpy as np
+import polars as pl
+from scipy.special import expit, logit
+
+from outlive.arrays import Floats, Ints, axis, band_middles, to_array
+from outlive.mortality.forecasting.projection import Projection
+from outlive.mortality.trend import laplace_cdf, reduced_time, regress
+from outlive.names import OLDEST_AGE, SEXES
+from outlive.settings.model import Settings
+
+AGES = np.arange(OLDEST_AGE + 1)
+AXES = [axis("sex", SEXES), axis("age", AGES)]
+# Years of age below the youngest band over which its adjustment fades out.
+_FADE = 10
+_CLOSURE_AGES = 15
+
+
+def trend_probabilities(parameters: pl.DataFrame, years: Ints) -> Floats:
+    """q by year, sex and age 0 … 120 (16.13). Ages past the last one fitted take its parameters."""
+    fitted = parameters["age"].unique().sort()
+    alpha, beta, eta = (
+        to_array(parameters, name, [AXES[0], fitted.to_frame()])[:, np.minimum(AGES, fitted[-1])]
+        for name in ("alpha", "beta", "eta")
+    )
+    t = years - parameters["first_year"][0] + 1
+    return laplace_cdf(alpha + beta * reduced_time(t[:, None, None], eta))
+
+
+def close(hazards: Floats, open_age: int) -> Floats:
+    """Hazards (…, ages) with those from `open_age` on continued along Kannisto's logistic curve.
+
+    It has the slope of the fifteen ages before, starts from the last of them, and tends to 1.
+    """
+    known = logit(hazards[..., open_age - _CLOSURE_AGES : open_age].clip(max=0.99))
+    slope = regress(np.arange(_CLOSURE_AGES * 1.0), np.moveaxis(known, -1, 0))[1].clip(min=0)
+    rest = expit(known[..., -1:] + slope[..., None] * (AGES[open_age:] - open_age + 1))
+    return np.concatenate(
+        [hazards[..., :open_age], np.maximum(rest, hazards[..., [open_age - 1]])], axis=-1
+    )
+
+
+def central_rate(q: Floats, exposure: str) -> Floats:
+    """The rate per mid-year population that gives q under the setting `exposure`."""
+    return q / (1 - q / 2) if exposure == "initial" else q
+
+
+class Surface:
+    """Single ages take their shape from their own trends. Under the calibrated model they are then
+    scaled, smoothly across ages, so that each band has that model's rate."""
+
+    def __init__(
+        self,
+        parameters: pl.DataFrame,
+        projection: Projection,
+        raw_population: pl.DataFrame,
+        settings: Settings,
+    ) -> None:
+        self.projection, self._parameters, self._settings = projection, parameters, settings
+        self.open_age = int(parameters["age"].to_numpy().max())
+        self._population = raw_population.rename({"age_from": "age"})
+        self.starts = np.unique(projection.cells["age_from"].to_numpy())
+        middles, bands = band_middles(self.starts), np.eye(len(self.starts))
+        self._spread = np.array([np.interp(AGES, middles, band) for band in bands])
+        self._faded = self._spread * np.interp(
+            AGES, [self.starts[0] - _FADE, self.starts[0]], [0, 1]
+        )
+
+    def people(self, years: Ints) -> Floats:
+        """(Y, 2, ages) the mid-year population up to the open age."""
+        axes = [axis("year", years), AXES[0], axis("age", AGES[: self.open_age + 1])]
+        return to_array(self._population, "population", axes)
+
+    def hazards(self, years: Ints) -> Floats:
+        """(Y, 2, 121) −log(1 − q), central."""
+        hazards = -np.log1p(-trend_probabilities(self._parameters, years))
+        if self.projection.drifts:
+            hazards = self._matched(hazards, years)
+        return (
+            close(hazards, self.open_age)
+            if self._settings.life_table.closure == "logistic"
+            else hazards
+        )
+
+    def by_age(self, moves: Floats, youngest: int = 0) -> Floats:
+        """Log deviations (N, C) of the bands as factors (2, ages, N) on the hazards from an age on.
+
+        Ages below the youngest band move with it.
+        """
+        by_band = moves.T.reshape(len(SEXES), len(self.starts), -1)
+        return np.exp(self._spread[:, youngest:].T @ by_band)
+
+    def _band_rates(self, hazards: Floats, people: Floats) -> Floats:
+        rates = central_rate(-np.expm1(-hazards[..., : self.open_age + 1]), self._settings.exposure)
+        deaths, exposed = (
+            np.add.reduceat(x, self.starts, axis=-1) for x in (people * rates, people)
+        )
+        return deaths / exposed
+
+    def _matched(self, hazards: Floats, years: Ints) -> Floats:
+        fitted = self.projection.experience.years
+        people = self.people(years.clip(fitted[0], fitted[-1]))
+        # A band's rate also drifts as the band grows older within itself, and its forecast carries
+        # that on. Single ages must not take it for a change in mortality.
+        latest = -np.log1p(-trend_probabilities(self._parameters, fitted[-1:]))
+        ageing = regress(
+            fitted.astype(float), np.log(self._band_rates(latest, self.people(fitted)))
+        )[1]
+        eta = self._settings.model.fixed_trend_reduction
+        time = reduced_time(np.append(years, fitted[-1]) - fitted[0] + 1, eta)
+        ahead = (time[:-1] - time[-1]).clip(min=0)[:, None, None]
+        wanted = self.projection.rates(years).reshape(len(years), len(SEXES), -1) / np.exp(
+            ageing * ahead
+        )
+        logs = np.zeros_like(wanted)
+        for _ in range(40):
+            scaled = hazards * np.exp(logs @ self._faded)
+            logs += np.log(wanted / self._band_rates(scaled, people))
+        return scaled

@@ -1,0 +1,57 @@
+"""Work on two cores, with results that do not depend on the number of threads."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from threading import Lock
+from typing import Any, TypeVar
+from zlib import crc32
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+# The kernels and FFTs release the interpreter's lock. More threads would cost much memory.
+THREADS = 2
+
+_guard = Lock()
+_limits: list[Any] = []
+
+
+def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """The function of each item, in order."""
+    with one_blas_thread():
+        pool = ThreadPoolExecutor(THREADS)
+        try:
+            return list(pool.map(function, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """At our sizes BLAS threads cost more than they save, and their number changes last digits."""
+    # The limit is the whole process's, so only the last thread out may lift it.
+    with _guard:
+        _limits.append(_limits[0] if _limits else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _guard:
+            limit = _limits.pop()
+            if not _limits:
+                limit.restore_original_limits()
+
+
+def random_stream(seed: int, *purpose: str | int) -> np.random.Generator:
+    """Random numbers that depend on the seed and the purpose alone."""
+    return np.random.default_rng([seed, *(crc32(str(each).encode()) for each in purpose)])
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # it has a BLAS of its own, which must be loaded to be found
+
+    return ThreadpoolController()

@@ -1,0 +1,158 @@
+"""Forecasts, life tables and the backtest."""
+
+from dataclasses import replace
+
+from warehouse import columns as c
+from warehouse.schema import Column, Table
+
+MODEL = Column("model", "VARCHAR", "The forecasting model.")
+_PER_YEAR = "deaths per person-year"
+RATE = Column("rate", "DOUBLE", "Central projection of the death rate.", _PER_YEAR)
+_WEIGHT = Column("weight", "DOUBLE", "The cause's share of expected deaths.")
+_CELL = (c.YEAR, c.SEX, c.AGE_FROM)
+
+CALIBRATION = Table(
+    "calibration",
+    "Posterior draws of how much each part of the calibrated model moves.",
+    (
+        Column("cause", "VARCHAR", "The cause whose rate moves, or all."),
+        Column("component", "VARCHAR", "The kind of movement; see docs/forecasts.md."),
+        c.DRAW,
+    ),
+    (Column("sd", "DOUBLE", "Its standard deviation, in the logarithm of the rate."),),
+)
+
+CAUSE_WEIGHTS = Table(
+    "cause_weights",
+    "Each cause's share of deaths and its death rate under the model in use, in the years fitted "
+    "and those projected.",
+    (*_CELL, c.CAUSE),
+    (_WEIGHT, RATE),
+)
+
+FORECAST = Table(
+    "forecast",
+    "Each model's projected death rates from all causes, with quantiles of the rate that will be "
+    "observed. The thesis model takes its trend as known, so its bands are too narrow.",
+    (MODEL, *_CELL),
+    (RATE, c.Q05, c.Q95),
+)
+
+RATE_DISTRIBUTION = Table(
+    "rate_distribution",
+    "Quantiles of the death rate that will be observed, under the model in use with its parameter "
+    "risk; and quantiles of those quantiles.",
+    (*_CELL, Column("level", "DOUBLE", "Probability level.")),
+    (
+        Column("rate", "DOUBLE", "The quantile, with every risk mixed in.", _PER_YEAR),
+        replace(
+            c.Q05, meaning="5% quantile, over the model's draws, of the quantile given a draw."
+        ),
+        replace(
+            c.Q95, meaning="95% quantile, over the model's draws, of the quantile given a draw."
+        ),
+    ),
+)
+
+CAUSE_SHARES = Table(
+    "cause_shares",
+    "The share of deaths that each cause will be seen to have, and the leading causes.",
+    (*_CELL, c.CAUSE),
+    (
+        _WEIGHT,
+        Column("rank", "INTEGER", "1 for the cause of most expected deaths."),
+        Column("leading", "DOUBLE", "Probability that it will have the most deaths."),
+        *(
+            Column(f"q{p:02}", "DOUBLE", f"{p}% quantile of its share.")
+            for p in (5, 25, 50, 75, 95)
+        ),
+    ),
+)
+
+POPULATION_FORECAST = Table(
+    "population_forecast",
+    "The population of each band at 30 June. It has no migration unless forecast.migration is set.",
+    _CELL,
+    (replace(c.POPULATION, meaning="Expected population."), c.Q05, c.Q95),
+)
+
+LIFE_TABLE_PARAMETERS = Table(
+    "life_table_parameters",
+    "The trend in the probability of death at each single age (16.13). The last age is open. The "
+    "calibrated model takes only the shape across ages from it.",
+    (c.SEX, c.AGE),
+    (
+        Column("alpha", "DOUBLE", "Level."),
+        Column("beta", "DOUBLE", "Trend."),
+        Column("eta", "DOUBLE", "Trend reduction.", "per year"),
+        c.FIRST_YEAR,
+        c.LAST_YEAR,
+    ),
+)
+
+_CURTATE = "Expected whole years still to live (add 0.5 for the complete expectation)"
+LIFE_TABLE = Table(
+    "life_table",
+    "The population's life table at exact ages 0 to 120, for each year fitted or projected. "
+    "Whoever reaches 121 dies within that year.",
+    (c.YEAR, c.SEX, c.AGE),
+    (
+        c.Q,
+        Column("e_period", "DOUBLE", f"{_CURTATE}, if mortality stays as in this year.", "years"),
+        Column("sd_period", "DOUBLE", "Standard deviation of that lifetime.", "years"),
+        Column("e_cohort", "DOUBLE", f"{_CURTATE}, if mortality follows its trend.", "years"),
+        Column("sd_cohort", "DOUBLE", "Standard deviation of that lifetime.", "years"),
+        Column(
+            "annuity",
+            "DOUBLE",
+            "Value of 1 at the end of each year lived, on the cohort's mortality, at "
+            "life_table.interest. Add 1 for payment in advance.",
+        ),
+        *(
+            Column(f"{name}_q{p:02}", "DOUBLE", f"{p}% quantile of {name} over the model's draws.")
+            for name in ("q", "e_period", "e_cohort", "annuity")
+            for p in (5, 95)
+        ),
+    ),
+)
+
+_TOTAL = "for all the cells together"
+BACKTEST_FORECASTS = Table(
+    "backtest_forecasts",
+    "Each model's forecasts from past years, beside what came. Empty until `outlive backtest`.",
+    (
+        MODEL,
+        Column("origin", "INTEGER", "The last year that the model saw."),
+        c.YEAR,
+        c.SEX.or_null(_TOTAL),
+        c.AGE_FROM.or_null(_TOTAL),
+    ),
+    (RATE, c.Q05, c.Q95, Column("observed", "DOUBLE", "The death rate that came.", _PER_YEAR)),
+)
+
+BACKTEST_SCORES = Table(
+    "backtest_scores",
+    "How each model's past forecasts did. Empty until `outlive backtest`.",
+    (MODEL, Column("horizon", "INTEGER", "Years ahead.").or_null("for all horizons together")),
+    (
+        Column("cells", "INTEGER", "Number of forecasts scored."),
+        Column("coverage_90", "DOUBLE", "Share of outcomes within the 90% band."),
+        Column("interval_score", "DOUBLE", "Width of the band plus 20 times any miss, in logs."),
+        Column("mean_abs_error", "DOUBLE", "Mean absolute error of the log rate."),
+        Column("total_coverage_90", "DOUBLE", "Coverage of the deaths of all the cells together."),
+    ),
+)
+# A release is whole without these.
+BACKTEST = (BACKTEST_FORECASTS, BACKTEST_SCORES)
+
+TABLES = (
+    CALIBRATION,
+    CAUSE_WEIGHTS,
+    FORECAST,
+    RATE_DISTRIBUTION,
+    CAUSE_SHARES,
+    POPULATION_FORECAST,
+    LIFE_TABLE_PARAMETERS,
+    LIFE_TABLE,
+    *BACKTEST,
+)
