@@ -15,11 +15,14 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# ARGS names the folder of real files.
+# ARGS names the folder that holds australia/ and other/.
 benchmark: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmarks]'
 	$(BIN)/python -m benchmarks.aggregation
-	$(BIN)/python -m benchmarks.refresh $(ARGS)
+	$(BIN)/python -m benchmarks.challengers $(ARGS)/other
+	$(BIN)/python -m benchmarks.posterior $(ARGS)/australia
+	$(BIN)/python -m benchmarks.recovery $(ARGS)/australia
+	$(BIN)/python -m benchmarks.refresh $(ARGS)/australia
 
 # The Dagster UI, on the instance that `make run` writes to.
 dev: export OUTLIVE_HOME ?= $(CURDIR)/outlive-home

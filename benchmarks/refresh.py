@@ -11,6 +11,7 @@ from benchmarks.timing import process_cost, race
 from outlive.mortality.experience import select_experience
 from outlive.mortality.likelihood import as_vector, derivatives, log_likelihood, with_vector
 from outlive.mortality.mle import maximum_likelihood
+from outlive.mortality.model import CauseModel
 from outlive.mortality.moments import match_moments
 from outlive.settings.keys import resolve
 from tests.support import tables_from
@@ -21,17 +22,23 @@ def fit(folder: Path) -> None:
     experience = select_experience(tables.deaths, tables.population, settings)
 
     def with_scipy() -> float:
-        start = match_moments(experience, settings.trend_reduction)
+        start = match_moments(experience, settings.fixed_trend_reduction)
+
+        def model(x: np.ndarray) -> CauseModel:
+            return with_vector(start, np.append(x, start.reductions))
+
         return -optimize.minimize(
-            lambda x: -log_likelihood(experience, with_vector(start, x)),
-            as_vector(start),
-            jac=lambda x: -derivatives(experience, with_vector(start, x))[0],
-            hess=lambda x: -derivatives(experience, with_vector(start, x))[1],
+            lambda x: -log_likelihood(experience, model(x)),
+            as_vector(start)[:-2],
+            jac=lambda x: -derivatives(experience, model(x))[0][:-2],
+            hess=lambda x: -derivatives(experience, model(x))[1][:-2, :-2],
             method="trust-exact",
         ).fun
 
     runners = {
-        "outlive": lambda: maximum_likelihood(experience, settings.trend_reduction).log_likelihood,
+        "outlive": lambda: (
+            maximum_likelihood(experience, settings.fixed_trend_reduction).log_likelihood
+        ),
         "scipy trust-exact": with_scipy,
     }
     print("Maximum likelihood, 362 parameters")
@@ -48,7 +55,10 @@ def runs(folder: Path) -> None:
         with tempfile.TemporaryDirectory() as home:
             command = [program, "run", "--data", str(folder), "--home", home, *extra]
             seconds, gigabytes = np.median([process_cost(command) for _ in range(4)][1:], axis=0)
-        print(f"  {' '.join(extra) or 'default':<20}{seconds:7.1f} s, {gigabytes:.2f} GB")
+            print(f"  {' '.join(extra) or 'default':<20}{seconds:7.1f} s, {gigabytes:.2f} GB")
+            if not extra:
+                seconds, gigabytes = process_cost([program, "backtest", "--home", home])
+                print(f"  {'its backtest, once':<20}{seconds:7.1f} s, {gigabytes:.2f} GB")
 
 
 if __name__ == "__main__":

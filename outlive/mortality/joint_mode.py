@@ -54,7 +54,7 @@ def joint_term(s: Floats, n: Floats, rho: Floats) -> Floats:
     a = np.where(r + n > 1, r + n - 1, np.nan)  # else the mode of λ is 0, where 12.35 is infinite
     slope, curve = np.log(a) - digamma(a), 1 / a - polygamma(1, a)
     extra = [a * np.log(a) - a - gammaln(a), -slope * r**2, curve * r**4 + 2 * slope * r**3]
-    return mixing_term(s, n - 1, rho) + np.where(s > 0, extra, 0)
+    return mixing_term(s, np.where(r + n > 1, n - 1, np.nan), rho) + np.where(s > 0, extra, 0)
 
 
 class _Pole(NoMaximum):

@@ -42,7 +42,7 @@ def _log1p_over(s: Floats, a: Floats) -> Floats:
     small = s * a < _SMALL
     x = np.where(small, s * a, 0)
     series = np.array([a ** (d + 1) * polyval(x, _D_LOG1P_RATIO[d]) for d in range(3)])
-    s = np.where(small, 1, s)
+    s, a = np.where(small, 1, s), np.where(small, 0, a)
     log, slope, curve = _log1p(s, a)
     first = (slope - log / s) / s
     return np.where(small, series, [log / s, first, (curve - 2 * first) / s])

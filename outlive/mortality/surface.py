@@ -14,7 +14,9 @@ AGES = np.arange(OLDEST_AGE + 1)
 AXES = [axis("sex", SEXES), axis("age", AGES)]
 # Years of age below the youngest band over which its adjustment fades out.
 _FADE = 10
-_CLOSURE_AGES = 15
+# Censuses overstate the oldest, so from this age published rates are too low to build on.
+CLOSURE_AGE = 95
+_SLOPE_AGES = 15
 
 
 def trend_probabilities(parameters: pl.DataFrame, years: Ints) -> Floats:
@@ -28,16 +30,16 @@ def trend_probabilities(parameters: pl.DataFrame, years: Ints) -> Floats:
     return laplace_cdf(alpha + beta * reduced_time(t[:, None, None], eta))
 
 
-def close(hazards: Floats, open_age: int) -> Floats:
-    """Hazards (…, ages) with those from `open_age` on continued along Kannisto's logistic curve.
+def close(hazards: Floats, start: int) -> Floats:
+    """Hazards (…, ages) with those from `start` on continued along Kannisto's logistic curve.
 
     It has the slope of the fifteen ages before, starts from the last of them, and tends to 1.
     """
-    known = logit(hazards[..., open_age - _CLOSURE_AGES : open_age].clip(max=0.99))
-    slope = regress(np.arange(_CLOSURE_AGES * 1.0), np.moveaxis(known, -1, 0))[1].clip(min=0)
-    rest = expit(known[..., -1:] + slope[..., None] * (AGES[open_age:] - open_age + 1))
+    known = logit(hazards[..., start - _SLOPE_AGES : start].clip(max=0.99))
+    slope = regress(np.arange(_SLOPE_AGES * 1.0), np.moveaxis(known, -1, 0))[1].clip(min=0)
+    rest = expit(known[..., -1:] + slope[..., None] * (AGES[start:] - start + 1))
     return np.concatenate(
-        [hazards[..., :open_age], np.maximum(rest, hazards[..., [open_age - 1]])], axis=-1
+        [hazards[..., :start], np.maximum(rest, hazards[..., [start - 1]])], axis=-1
     )
 
 
@@ -78,7 +80,7 @@ class Surface:
         if self.projection.drifts:
             hazards = self._matched(hazards, years)
         return (
-            close(hazards, self.open_age)
+            close(hazards, min(CLOSURE_AGE, self.open_age))
             if self._settings.life_table.closure == "logistic"
             else hazards
         )

@@ -9,7 +9,7 @@ import polars as pl
 from scipy.special import gammaincinv
 
 from outlive.errors import MOST_LISTED, InputError, listing
-from outlive.mortality.surface import central_rate
+from outlive.mortality.surface import CLOSURE_AGE, central_rate
 from outlive.settings.model import Settings
 
 WHOLE_BOOK = "all"
@@ -28,7 +28,9 @@ def fit_level(
     )
     # A bad year for everyone says nothing about the book, so each is measured as it turned out.
     outturn = (
-        single_age_experience.filter(pl.col("age") >= settings.model.min_age)
+        single_age_experience.filter(
+            pl.col("age").is_between(settings.model.min_age, CLOSURE_AGE - 1)
+        )
         .join(rates, on=["year", "sex", "age"], maintain_order="left")
         .group_by("year", "sex")
         .agg(

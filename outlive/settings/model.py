@@ -101,7 +101,7 @@ class LifeTableSettings(Window):
     trend_reduction: TrendReduction | Literal["estimate"] = USUAL_TREND_REDUCTION
     """η for every age, or `estimate` to fit one for each age."""
     closure: Literal["logistic", "flat"] = "logistic"
-    """From the open last age to 120: Kannisto's logistic curve, or that age's rate throughout."""
+    """Up to age 120: Kannisto's logistic curve from 95, or the open last age's rate."""
     interest: Annotated[float, Field(gt=-0.1, le=0.5), Number] = 0.03
     """Yearly rate at which the annuity factors discount."""
 

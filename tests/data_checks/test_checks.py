@@ -118,8 +118,32 @@ FAULTS = [
     (
         "factor_realisations.factors_stay_near_one",
         changed("factor", pl.col("cause") == "mental", 2),
-        "which is in use",
+        "mental: it averages 2.00 by mcmc, which the thesis model uses",
     ),
+    (
+        "parameters.chains_have_converged",
+        changed("r_hat", pl.col("cause") == "mental", 1.06),
+        "R-hat 1.060",
+    ),
+    (
+        "parameters.chains_meet_their_targets",
+        changed("ess", pl.col("name") == "sigma", 900),
+        "sigma, mental: effective sample size 900",
+    ),
+    (
+        "deaths.no_year_is_a_shock",
+        changed("deaths_adjusted", pl.col("year") == 2015, pl.col("deaths") * 1.12),
+        "2015: +1",
+    ),
+    ("validation.covariances_fit", changed("accepted", pl.lit(True), 0.8), "large book"),
+    (
+        "validation.causes_are_independent",
+        changed("accepted", pl.lit(True), 0.8),
+        "80.0% of 14,080",
+    ),
+    ("validation.years_are_independent", changed("accepted", pl.lit(True), 0.8), "too narrow"),
+    ("validation.factors_look_gamma", changed("accepted", pl.lit(True), 0.9), "90.0% of 10"),
+    ("forecast.every_model_is_forecast", without(pl.col("model") == "m7"), "m7 cannot"),
     (
         "loss_distribution.moments_match_closed_forms",
         changed("probability", BASE, pl.col("probability") * 0.999),

@@ -50,8 +50,8 @@ def test_the_summary_is_on_standard_output_and_progress_is_not(default):
 
 def test_a_policy_takes_q_from_its_single_age(default):
     q = default.column(
-        "select q from life_table where year = 2017 and (sex, age) in (('male', 65), ('female', 72), "
-        "('male', 97)) order by age"
+        "select q from life_table where year = 2017 and (sex, age) in (('male', 65), "
+        "('female', 72), ('male', 97)) order by age"
     )
     released = 400 * 12_000 * q[0] + 250 * 30_500 * 0.9 * q[1] + 30 * 8_000 * q[2]
     means = default.column(
@@ -194,7 +194,8 @@ def test_the_calibrated_model_starts_where_mortality_is(default):
         """with observed as (select sex, age_from, ln(sum(deaths) / any_value(population)) as level
                              from deaths join population using (year, sex, age_from)
                              where year = 2016 group by all)
-           select model, avg(abs(ln(rate) - level)) from forecast join observed using (sex, age_from)
+           select model, avg(abs(ln(rate) - level))
+           from forecast join observed using (sex, age_from)
            where year = 2017 group by all"""
     )
     gap = dict(gaps.rows())
@@ -210,14 +211,15 @@ def test_the_calibrated_model_starts_where_mortality_is(default):
 
 def test_the_life_table_has_the_calibrated_rates(default):
     ratios = default.column(
-        """with band as (select sex, least(age // 5 * 5, 85) as age_from,
+        """with band as (select sex, age // 5 * 5 as age_from,
                                 sum(population * q / (1 - q / 2)) / sum(population) as rate
                          from life_table join single_age_experience using (year, sex, age)
-                         where year = 2016 and age >= 50 group by all)
-           select any_value(band.rate) / sum(w.rate) from band join cause_weights w using (sex, age_from)
+                         where year = 2016 and age between 50 and 84 group by all)
+           select any_value(band.rate) / sum(w.rate)
+           from band join cause_weights w using (sex, age_from)
            where year = 2016 group by sex, age_from"""
     )
-    assert ratios == pytest.approx(np.ones(16), abs=0.005)
+    assert ratios == pytest.approx(np.ones(14))
 
 
 def test_intervals_hold_their_centre_and_widen(default):
@@ -233,12 +235,13 @@ def test_intervals_hold_their_centre_and_widen(default):
 
 def test_the_rate_distribution_agrees_with_the_forecast(default):
     rows = default.frame(
-        """select d.rate, d.q05, d.q95, f.q95 as band from rate_distribution d
-           join forecast f using (year, sex, age_from) where model = 'calibrated' and level = 0.95"""
+        """select level, d.rate, d.q05, d.q95, f.q95 as band from rate_distribution d
+           join forecast f using (year, sex, age_from) where model = 'calibrated'"""
     )
-    assert len(rows) == 30 * 16
-    assert (rows["rate"] == rows["band"]).all()
-    assert (rows["q05"] < rows["rate"]).all() and (rows["rate"] < rows["q95"]).all()
+    upper, median = rows.filter(level=0.95), rows.filter(level=0.5)
+    assert len(upper) == 30 * 16
+    assert (upper["rate"] == upper["band"]).all()
+    assert median["rate"].is_between(median["q05"], median["q95"]).all()
 
 
 def test_cause_shares_and_leading_causes(default):

@@ -211,7 +211,8 @@ def test_bands_alone_with_own_experience_and_no_factors(published, sample_folder
 
     level = published.value("select estimate from experience_level where dimension = 'all'")
     ratios = published.column(
-        "select b.q / t.q from valuation_basis b join life_table t using (sex, age) where year = 2017"
+        "select b.q / t.q from valuation_basis b join life_table t using (sex, age) "
+        "where year = 2017"
     )
     assert ratios == pytest.approx([level] * len(ratios))
     # The level rests on 50 deaths, so it is known to about 1/√50.

@@ -122,9 +122,9 @@ def test_posterior_means(thesis, key):
     assert (count, ess >= 1000, r_hat <= 1.01) == (362, True, True)
     gaps = thesis.column(
         """select (avg(value) - estimate) / sd from posterior_draws d join parameters p
-           on (d.name, d.sex, d.age_from, d.cause) is not distinct from (p.name, p.sex, p.age_from, p.cause)
-           where method = 'mcmc' and sd > 0 group by p.name, p.sex, p.age_from, p.cause, estimate, sd
-           having count(*) = 1000"""
+           on (d.name, d.sex, d.age_from, d.cause)
+              is not distinct from (p.name, p.sex, p.age_from, p.cause)
+           where method = 'mcmc' and sd > 0 group by estimate, sd having count(*) = 1000"""
     )
     assert gaps == pytest.approx([0] * 362, abs=0.15)
 

@@ -32,7 +32,8 @@ def resample(
     axes = vectors / np.sqrt(curvatures.clip(min=1)) @ vectors.T
     half = ndtri(qmc.Sobol(len(prior), rng=0).random(_PROPOSALS // 2))
     z = np.vstack([half, -half])
-    powers = (1 + _POWER * z @ axes).clip(min=1e-2)
+    # Wider than the mode suggests, by as much as the dimension allows.
+    powers = (1 + _POWER * (1 + 1 / len(prior)) * z @ axes).clip(min=1e-2)
     proposals = found.x + np.log(powers) / _POWER
     weights = softmax((z**2 / 2 - np.log(powers)).sum(axis=1) - [cost(x) for x in proposals])
     # In order of size, so that the few kept span the posterior evenly.

@@ -125,7 +125,6 @@ def test_the_default_table_is_near_the_official_one(real):
     surface, _ = surface_to(real, 2013)
     q = -np.expm1(-surface.hazards(np.arange(2012, 2133)))
     found = central_tables(q, np.array([2012]), 0).filter(pl.col("age").is_in([0, 65]))
-    print(found["e_period"] + 0.5)
     np.testing.assert_allclose(found["e_period"] + 0.5, [84.3, 22.1, 80.1, 19.2], atol=0.4)
     with pytest.raises(InputError, match="starts in 1989"):
         surface.hazards(np.array([1985]))

@@ -95,17 +95,19 @@ def test_too_few_ages_are_refused():
 
 def test_example_16_2_one_factor_is_close_to_lee_carter(real):
     chapters = by_chapter(real.deaths, real.population, resolve({"preset": "thesis"}).model)
-    for sex in ("female", "male"):
-        own = (chapters.cells["sex"] == sex).to_numpy()
-        deaths, people = chapters.totals[:, own], chapters.population[:, own]
-        cells, causes = chapters.cells.filter(own), np.stack([0 * deaths, deaths], axis=2)
-        experience = Experience(chapters.years, cells, ("other", "all"), causes, people)
-        search = plan_search(experience, 1 / 150)
-        model = mean_of(quick_draws(experience, search, 400, np.random.default_rng(0)))
-        ours = model.rates(chapters.years) * most_likely_factors(experience, model)
-        terms = fit_gapc(
-            SPECIFICATIONS["lee_carter"], deaths, people, cells["age_from"], chapters.years
-        ).terms
-        gaps = np.abs(ours / np.exp(terms.alpha + terms.kappa.T @ terms.beta) - 1)
-        print(sex, gaps[:, 6].max(), gaps[:, 6].mean(), gaps.max())
-        assert gaps[:, 6].max() < 0.01
+    deaths, people, years = chapters.totals, chapters.population, chapters.years
+    one_cause = np.stack([0 * deaths, deaths], axis=2)
+    experience = Experience(years, chapters.cells, ("other", "all"), one_cause, people)
+    search = plan_search(experience, 1 / 150)
+    model = mean_of(quick_draws(experience, search, 400, np.random.default_rng(0)))
+    ours = people * model.rates(years) * most_likely_factors(experience, model)
+
+    # One index for both sexes (16.1), refitted to each year's total as Lee and Carter did.
+    terms = fit_gapc(SPECIFICATIONS["lee_carter"], deaths, people, np.arange(16), years).terms
+    kappa = terms.kappa[0]
+    for _ in range(20):
+        theirs = people * np.exp(terms.alpha + np.outer(kappa, terms.beta))
+        kappa = kappa + (deaths - theirs).sum(axis=1) / (theirs @ terms.beta[0])
+    gaps = np.abs(ours / theirs - 1)
+    assert gaps[:, chapters.cells["age_from"] == 80].max() < 0.01
+    assert gaps.mean() < 0.01

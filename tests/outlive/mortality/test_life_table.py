@@ -4,11 +4,11 @@ import pytest
 from scipy import optimize, special, stats
 
 from outlive import InputError
-from outlive.arrays import to_array
+from outlive.arrays import axis, to_array, to_frame
 from outlive.mortality.graduation import whittaker
 from outlive.mortality.life_table import central_tables
 from outlive.mortality.single_ages import fit_lines, fit_single_ages
-from outlive.mortality.surface import AXES, close, trend_probabilities
+from outlive.mortality.surface import AXES, CLOSURE_AGE, close, trend_probabilities
 from outlive.mortality.ungrouping import split_bands, ungroup
 from outlive.settings.model import LifeTableSettings
 
@@ -55,8 +55,8 @@ def test_the_closure_continues_a_logistic_curve():
     np.testing.assert_allclose(close(np.minimum(hazards, hazards[100]), 100), hazards)
 
 
-def test_the_closure_is_near_the_deaths_past_100(real, default, shared):
-    """The HMD's own exposures, which the life table does not use, for ages 100 to 109."""
+def test_the_closure_is_near_the_deaths_past_100(real, shared):
+    """On the HMD's own exposures at ages 100 to 109, which the life table does not use."""
     lines = (shared / "data" / "other" / "Exposures_1x1.txt").read_text().splitlines()
     rows = [line.split() for line in lines[3:]]
     exposure = pl.DataFrame(
@@ -68,12 +68,17 @@ def test_the_closure_is_near_the_deaths_past_100(real, default, shared):
         ["year", "sex", "age", "exposure"],
         orient="row",
     )
-    cells = exposure.join(
-        default.frame("from life_table where year <= 2016"), on=["year", "sex", "age"]
+    years = np.arange(1996, 2021)
+    flat = -np.log1p(
+        -trend_probabilities(fit_single_ages(real.single_ages, LifeTableSettings(), True), years)
     )
-    cells = cells.join(real.raw_ages.rename({"age_from": "age"}), on=["year", "sex", "age"])
-    expected = (cells["exposure"] * -(1 - cells["q"]).log()).sum()
-    assert cells["deaths"].sum() / expected == pytest.approx(1, abs=0.05)
+    hazards = to_frame([axis("year", years), *AXES], flat=flat, closed=close(flat, CLOSURE_AGE))
+    key = ["year", "sex", "age"]
+    cells = exposure.join(hazards, on=key).join(real.raw_ages.rename({"age_from": "age"}), on=key)
+    assert cells["exposure"].dot(cells["closed"]) == pytest.approx(cells["deaths"].sum(), rel=0.05)
+    oldest = cells.filter(pl.col("age") >= 104)
+    flat, closed = (oldest["exposure"].dot(oldest[name]) for name in ("flat", "closed"))
+    assert abs(closed - oldest["deaths"].sum()) < abs(flat - oldest["deaths"].sum()) / 2
 
 
 def test_ungrouping_keeps_each_band_and_finds_a_smooth_law():

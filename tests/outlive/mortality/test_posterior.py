@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
-from scipy import special, stats
+from scipy import stats
 
 from outlive import parallel
 from outlive.mortality.bayes.coordinates import Target
@@ -105,7 +105,7 @@ def test_gibbs_agrees_with_the_default_on_the_example_of_12_5():
     assert free.sum() == 7
     assert min(ours.ess[free].min(), gibbs.ess[free].min()) >= 400
     for i in np.flatnonzero(free):
-        # Each sampler's quantiles fall where the other's draws say, to within three standard errors.
+        # Each sampler's quantiles fall where the other's draws say, within their error.
         for level in (0.1, 0.5, 0.9):
             share = (gibbs.vectors[:, i] < np.quantile(ours.vectors[:, i], level)).mean()
             error = np.sqrt(level * (1 - level) * (1 / ours.ess[i] + 1 / gibbs.ess[i]))
@@ -158,6 +158,13 @@ def test_young_ages_with_many_zeros_converge(real):
     posterior = sample_posterior(experience, search, McmcSettings(effective_draws=400), 0)
     assert np.nanmin(posterior.ess) >= 400
     assert np.nanmax(posterior.r_hat) <= 1.01
-    fitted = posterior.thinned(500).expected_deaths(experience.years, experience.population)
-    fitted, seen = fitted.mean(axis=0).sum(axis=0), experience.deaths.sum(axis=0)
-    assert (special.kl_div(seen, fitted) < 2).all()
+    draws, seen = posterior.thinned(500), experience.deaths
+    rho, s = (
+        draws.expected_deaths(experience.years, experience.population),
+        draws.sigma[:, None] ** 2,
+    )
+    rho[..., 1:] *= ((1 + s * seen.sum(axis=1)[:, 1:]) / (1 + s * rho.sum(axis=2)[..., 1:]))[
+        :, :, None
+    ]
+    # Under a flat prior on its logarithm, a series' expected total has the mean of what was seen.
+    np.testing.assert_allclose(rho.mean(axis=0).sum(axis=0), seen.sum(axis=0), rtol=0.15)

@@ -75,8 +75,8 @@ def test_strays_and_copies_are_listed_and_ignored(sample_files):
 
 
 def test_a_missing_kind_of_file_is_named(sample_files):
-    with pytest.raises(InputError, match="data has no HMD deaths"):
-        catalogue(sample_files[:-1], "data")
+    with pytest.raises(InputError, match="data has no ABS population"):
+        catalogue([file for file in sample_files if "population" not in file.name], "data")
 
 
 @pytest.mark.parametrize("kept", [0, 3, 2000, -40])

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from outlive import InputError
 from outlive.sources.file import SourceFile
-from outlive.sources.portfolio_file import COLUMNS, read_portfolio, unused_columns
+from outlive.sources.portfolio_file import FORM, read_portfolio
 
 CLEAN = "policy_id,sex,age,annual_payment,segment\n007,male,65,1200.5,é\n8,female,70,900,\n"
 HEAD = "policy_id,sex,age,annual_payment"
@@ -56,9 +56,9 @@ def test_every_bad_row_is_reported_with_its_number():
         "row 4: sex",
         "row 5: age",
         "row 5: annual_payment",
+        "row 6: annual_payment",
         "row 6: policy_id",
         "row 6: age",
-        "row 6: annual_payment",
     ]
 
 
@@ -89,13 +89,13 @@ def test_refusals(text, message):
 
 def test_unused_columns_are_noted():
     assert (
-        unused_columns(SourceFile("b", f"{HEAD},County\n1,m,65,9,x\n".encode()))
-        == "the columns County"
+        FORM.note(SourceFile("b", f"{HEAD},County\n1,m,65,9,x\n".encode())) == "the columns County"
     )
 
 
 @given(
-    st.sampled_from(COLUMNS), st.text(max_size=8) | st.sampled_from(["inf", "1e999", "-0", "NaN"])
+    st.sampled_from(FORM.columns),
+    st.text(max_size=8) | st.sampled_from(["inf", "1e999", "-0", "NaN"]),
 )
 def test_any_value_gives_a_book_or_our_own_error(column, value):
     cells = {"policy_id": "1", "sex": "m", "age": "65", "annual_payment": "9", column: value}
