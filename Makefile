@@ -19,6 +19,7 @@ lint: $(INSTALLED)
 benchmark: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmarks]'
 	$(BIN)/python -m benchmarks.aggregation
+	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.challengers $(ARGS)/other
 	$(BIN)/python -m benchmarks.posterior $(ARGS)/australia
 	$(BIN)/python -m benchmarks.recovery $(ARGS)/australia

@@ -4,6 +4,7 @@ import polars as pl
 
 from assets.stage import stage
 from outlive.mortality.forecasting.models import Projections
+from outlive.names import in_order
 from outlive.portfolio.basis import probabilities_by_age, rate_policies, valuation_year
 from outlive.portfolio.outlook import draw_outlook
 from outlive.portfolio.own_experience import fit_level, level_in_use
@@ -37,8 +38,10 @@ def valuation_basis(
 
 
 @stage(loss.POLICIES, group="aggregate")
-def policies(portfolio: pl.DataFrame, valuation_basis: pl.DataFrame) -> pl.DataFrame:
-    return rate_policies(portfolio, valuation_basis)
+def policies(
+    portfolio: pl.DataFrame, valuation_basis: pl.DataFrame, comparability_factors: pl.DataFrame
+) -> pl.DataFrame:
+    return rate_policies(portfolio, valuation_basis, in_order(comparability_factors["cause"]))
 
 
 _RESULTS = (
@@ -64,7 +67,7 @@ def book_loss(
     projections: Projections,
 ) -> list[pl.DataFrame]:
     year, in_use = valuation_year(model_fit, settings), projections.in_use
-    rated = RatedBook(policies, in_use.cells, settings.dependence.joint_share)
+    rated = RatedBook(policies, in_use.chapters, settings.dependence.joint_share)
     deaths = rated.deaths(cause_weights.filter(year=year))
     scenarios = every_scenario(rated.classes, deaths, in_use, settings)
     outlook = draw_outlook(in_use, year, level_in_use(experience_level)[1], settings.seed)

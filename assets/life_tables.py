@@ -42,7 +42,7 @@ def by_single_age(
     settings: Settings,
     projections: Projections,
     life_table_parameters: pl.DataFrame,
-    raw_population: pl.DataFrame,
+    population_by_age: pl.DataFrame,
 ) -> list[pl.DataFrame]:
-    surface = Surface(life_table_parameters, projections.in_use, raw_population, settings)
+    surface = Surface(life_table_parameters, projections.in_use, population_by_age, settings)
     return in_parallel(lambda table: table(surface, settings), [life_tables, project_population])

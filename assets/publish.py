@@ -11,6 +11,7 @@ from warehouse.tables.records import RELEASES
 
 # Every other table stands behind these, so all of them are verified before publishing.
 RESULTS = [
+    "skipped",
     "factor_realisations",
     "validation",
     "validation_tests",

@@ -3,19 +3,30 @@
 import polars as pl
 
 from assets.stage import stage
-from outlive.mortality import tidy
+from outlive.mortality import tidy, ungrouping
 from warehouse.tables import data
 
 
-@stage(data.CHECKED_DEATHS, data.POPULATION, data.SINGLE_AGE_EXPERIENCE, group="validate")
+@stage(
+    data.CHECKED_DEATHS,
+    data.POPULATION,
+    data.POPULATION_BY_AGE,
+    data.SINGLE_AGE_EXPERIENCE,
+    group="validate",
+)
 def experience(
     raw_cause_deaths: pl.DataFrame,
     raw_population: pl.DataFrame,
     raw_single_age_deaths: pl.DataFrame,
-) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+) -> tuple[pl.DataFrame, ...]:
     by_cause = tidy.deaths_by_cause(raw_cause_deaths, raw_population)
+    people = ungrouping.population_by_age(raw_population, by_cause)
+    totals = (
+        raw_single_age_deaths if len(raw_single_age_deaths) else tidy.all_causes(raw_cause_deaths)
+    )
     return (
         by_cause,
-        tidy.sum_into_bands(raw_population, "population", raw_cause_deaths),
-        tidy.single_age_experience(raw_single_age_deaths, raw_population, by_cause),
+        tidy.population_in_bands(raw_population, by_cause),
+        people,
+        ungrouping.single_age_experience(totals, raw_population, people),
     )

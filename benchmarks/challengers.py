@@ -19,8 +19,9 @@ from outlive.mortality.forecasting.gapc import SPECIFICATIONS, fit_gapc
 from tests.support import england_and_wales
 
 FREE, ONE, LINE = peer.NonParametricAgeFun(), peer.ConstantAgeFun(), peer.LinearAgeFun()
-# Its own RH has a free cohort loading, and it has no Plat. Its own APC and M7 apply constraints that
-# change their fitted rates. So those four are given to it as specifications, with no constraints.
+# Its own RH has a free cohort loading, and it has no Plat. Its own APC and M7 apply constraints
+# that change their fitted rates. So those four are given to it as specifications, with no
+# constraints.
 PEERS = {
     "lee_carter_poisson": peer.lc("logit"),
     "cbd": peer.cbd("logit"),

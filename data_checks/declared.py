@@ -9,7 +9,7 @@ from data_checks.suites import Expect, between, not_null, validate
 from warehouse.columns import FILE, PLACE
 from warehouse.schema import Column, Table
 
-REMEDY = "Download the file again from its publisher, or correct the figures named."
+REMEDY = "Correct the figures named, or download the file again from its publisher."
 _PANDAS_TYPES = {"INTEGER": "int32", "DOUBLE": "float64", "VARCHAR": "str"}
 
 

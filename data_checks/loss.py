@@ -5,6 +5,7 @@ import polars as pl
 
 from data_checks.check import Offences, check
 from data_checks.suites import describe
+from outlive.settings.model import Settings
 from warehouse.tables import loss
 
 _RELATIVE_ERROR = 1e-6
@@ -73,7 +74,24 @@ def fischer_allocation_exists(contributions: pl.DataFrame) -> Offences:
     return describe(found.filter(~pl.col("exists")), "{scenario}: it cannot")
 
 
+@check(
+    loss.AGGREGATION,
+    "Give it causes that the deaths have, with scenarios.NAME.causes, or set "
+    "scenarios.NAME.enabled=false.",
+    blocking=False,
+)
+def every_scenario_is_run(settings: Settings, aggregation: pl.DataFrame) -> Offences:
+    """The deaths have the causes that Outlive's own scenarios name."""
+    lines = [
+        f"{name} is left out, as it needs {', '.join(scenario.causes or ())}"
+        for name, scenario in settings.scenarios.items()
+        if scenario.enabled and name not in aggregation["scenario"]
+    ]
+    return Offences(lines, len(lines))
+
+
 CHECKS = (
+    every_scenario_is_run,
     moments_match_closed_forms,
     rounding_is_slight,
     contributions_sum_to_total,

@@ -6,26 +6,35 @@ from data_checks.check import Offences, check
 from data_checks.suites import Expect, between, describe, validate
 from outlive.mortality.experience import model_years, select_experience
 from outlive.mortality.tidy import with_chapter_totals
-from outlive.mortality.validation.shocks import shock_years
+from outlive.mortality.validation.shocks import last_year_against_lightest, shock_years
 from outlive.mortality.window import without
 from outlive.settings.model import Settings
 from warehouse.tables import data
 
 # A change must be this many Poisson standard deviations, as well as large, to count as a jump.
 _BEYOND_CHANCE = 5
-_HMD_REMEDY = "The life table rests on these figures. Check the HMD file against a fresh download."
+_SINGLE_AGE_REMEDY = (
+    "The life table rests on these figures. Check their file; if its last year is incomplete, set "
+    "life_table.last_year."
+)
 _CELL = ["sex", "age_from"]
 
 
-@check(data.RAW_CAUSE_DEATHS, "Use unedited GRIM books, all of one edition.")
+@check(
+    data.RAW_CAUSE_DEATHS,
+    "Use unedited files of one edition, and no cause that is part of another.",
+)
 def causes_within_total(raw_cause_deaths: pl.DataFrame) -> Offences:
-    """The ten chapters add up to no more than all causes, in the years that all of them cover."""
+    """The named causes add up to no more than all causes, in the years that all of them cover."""
     return validate(
-        with_chapter_totals(raw_cause_deaths).drop_nulls("deaths"),
+        # Fractional deaths are rounded, and so may sum to a little more.
+        with_chapter_totals(raw_cause_deaths)
+        .drop_nulls("deaths")
+        .with_columns(most=pl.col("deaths") + 0.5),
         Expect(
             "ExpectColumnPairValuesAToBeGreaterThanB",
-            {"column_A": "deaths", "column_B": "chapters", "or_equal": True},
-            "{deaths:g} deaths, but the chapters add up to {chapters:g}",
+            {"column_A": "most", "column_B": "chapters", "or_equal": True},
+            "{deaths:g} deaths, but the causes add up to {chapters:g}",
         ),
     )
 
@@ -46,10 +55,11 @@ def ages_sum_to_published_total(raw_cause_deaths: pl.DataFrame) -> Offences:
     )
 
 
-@check(data.POPULATION, "Check these figures in the population workbook.", blocking=False)
+@check(data.POPULATION, "Check these figures in the file of the population.", blocking=False)
 def population_moves_smoothly(population: pl.DataFrame) -> Offences:
-    """No age band's population changes by more than 15% in a year."""
+    """No age band of over 1,000 people changes by more than 15% in a year."""
     change = pl.col("population").pct_change().over(_CELL, order_by="year")
+    change = pl.when(pl.col("population") > 1000).then(change)
     return validate(
         population.with_columns(change=change),
         between("change", -0.15, 0.15, "it changes by {change:+.0%}"),
@@ -93,7 +103,66 @@ def no_year_is_a_shock(
     return describe(shocks, "{excess:+.1%} deaths")
 
 
-@check(data.SINGLE_AGE_EXPERIENCE, _HMD_REMEDY, blocking=False)
+_INCOMPLETE = (
+    "The year is probably incomplete, as late registrations or a part year make it. Set "
+    "{}.last_year "
+    "to the year before, or add it to model.exclude_years."
+)
+
+
+@check(data.DEATHS, _INCOMPLETE.format("model"))
+def last_year_is_complete(
+    settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame
+) -> Offences:
+    """The last year fitted has at least 88% of the deaths that the lightest of the
+    five before it suggests."""
+    return _short(deaths, population, settings, 0.88)
+
+
+@check(data.DEATHS, _INCOMPLETE.format("model"), blocking=False)
+def last_year_is_not_light(
+    settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame
+) -> Offences:
+    """The last year fitted has at least 94.5% of those deaths."""
+    return _short(deaths, population, settings, 0.945)
+
+
+@check(
+    data.CHECKED_DEATHS,
+    "The deaths and the population may be of different places, such as a nation and one state, or "
+    "one may be in thousands. Use files of the same people.",
+)
+def deaths_suit_the_population(checked_deaths: pl.DataFrame, population: pl.DataFrame) -> Offences:
+    """Over the last ten years, between 4% and 36% of those aged 85 or more die each year."""
+    cells = (
+        checked_deaths.group_by("year", *_CELL)
+        .agg(pl.col("deaths").sum())
+        .join(population, on=["year", *_CELL])
+    )
+    old = cells.filter(pl.col("age_from") >= 85, pl.col("year") > pl.col("year").max() - 10)
+    sums = (
+        old.group_by("sex")
+        .agg(pl.col("deaths", "population").sort().sum())
+        .filter(pl.col("deaths") > 100)
+        .sort("sex")
+    )
+    rates = sums.with_columns(rate=pl.col("deaths") / pl.col("population"))
+    return validate(
+        rates,
+        between("rate", 0.04, 0.36, "{deaths:,.0f} deaths in {population:,.0f} years of life"),
+    )
+
+
+def _short(
+    deaths: pl.DataFrame, population: pl.DataFrame, settings: Settings, least: float
+) -> Offences:
+    fitted = select_experience(deaths, population, settings.model)
+    ratio, expected = last_year_against_lightest(fitted.totals, fitted.population)
+    is_short = ratio < least and (1 - ratio) * expected**0.5 > _BEYOND_CHANCE
+    return Offences([f"{fitted.years[-1]} has {ratio:.0%}"], 1) if is_short else Offences()
+
+
+@check(data.SINGLE_AGE_EXPERIENCE, _SINGLE_AGE_REMEDY, blocking=False)
 def single_ages_move_smoothly(single_age_experience: pl.DataFrame) -> Offences:
     """In the deaths by single age, no ten-year group's rate moves by 20% in a year, beyond what
     chance explains."""
@@ -105,11 +174,11 @@ def single_ages_move_smoothly(single_age_experience: pl.DataFrame) -> Offences:
     return _jumps(groups.drop("population"), groups.select("year", *_CELL, "population"), 1.2)
 
 
-@check(data.SINGLE_AGE_EXPERIENCE, _HMD_REMEDY, blocking=False)
+@check(data.SINGLE_AGE_EXPERIENCE, _SINGLE_AGE_REMEDY, blocking=False)
 def sources_of_deaths_agree(
     single_age_experience: pl.DataFrame, checked_deaths: pl.DataFrame
 ) -> Offences:
-    """Each year's deaths by single age are within 5% of those in the GRIM books."""
+    """Each year's deaths by single age are within 5% of those by cause."""
     by_age, by_cause = (
         each.group_by("year", "sex", maintain_order=True).agg(pl.col("deaths").sum())
         for each in (single_age_experience, checked_deaths)
@@ -140,6 +209,9 @@ CHECKS = (
     population_moves_smoothly,
     rates_move_smoothly,
     no_year_is_a_shock,
+    last_year_is_complete,
+    last_year_is_not_light,
+    deaths_suit_the_population,
     single_ages_move_smoothly,
     sources_of_deaths_agree,
 )

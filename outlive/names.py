@@ -1,12 +1,12 @@
 """The vocabulary that every table shares."""
 
-from typing import Literal, get_args
+from collections.abc import Iterable
 
 SEXES = ("female", "male")
 
-# Cause 0 is idiosyncratic. The rest are the ICD chapters that carry a risk factor, in the order
-# of Hirz (2015).
-Cause = Literal[
+# Cause 0 is idiosyncratic. The rest are the ICD chapters of the GRIM books that carry a risk
+# factor, in the order of Hirz (2015). Plain tables have causes of their own.
+CAUSES = (
     "other",
     "infectious",
     "neoplasms",
@@ -18,8 +18,7 @@ Cause = Literal[
     "digestive",
     "external",
     "genitourinary",
-]
-CAUSES: tuple[str, ...] = get_args(Cause)
+)
 OTHER, CHAPTERS = CAUSES[0], CAUSES[1:]
 ALL_CAUSES = "all"
 
@@ -34,7 +33,11 @@ def members(cause: str) -> list[str]:
     return [chapter.strip() for chapter in cause.split(JOINED)]
 
 
-def merged_into(causes: tuple[str, ...]) -> list[int]:
-    """The position in a model's `causes` of each of CAUSES. One that is not there is in other."""
-    position = {chapter: k for k, cause in enumerate(causes) for chapter in members(cause)}
-    return [position.get(cause, 0) for cause in CAUSES]
+def in_order(causes: Iterable[str]) -> tuple[str, ...]:
+    """Other, then the chapters, then any further causes by name. Merged ones go by their first."""
+
+    def place(cause: str) -> tuple[int, str]:
+        first = members(cause)[0]
+        return CAUSES.index(first) if first in CAUSES else len(CAUSES), first
+
+    return tuple(sorted(set(causes), key=place))

@@ -31,6 +31,11 @@ HomeOption = Annotated[
         show_default="OUTLIVE_HOME, or ./outlive-home",
     ),
 ]
+ConfigOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, in TOML.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="One setting; may be repeated."),
+]
 
 
 class Format(StrEnum):
@@ -43,7 +48,9 @@ class Format(StrEnum):
 def run(
     data: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Folder of published files.", show_default="simulated"),
+        typer.Option(
+            metavar="DIR", help="Folder of deaths and population.", show_default="simulated"
+        ),
     ] = None,
     portfolio: Annotated[
         Path | None,
@@ -55,14 +62,11 @@ def run(
             metavar="FILE", help="The book's own deaths and exposure.", show_default="none"
         ),
     ] = None,
-    config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, in TOML.")] = None,
+    config: ConfigOption = None,
     preset: Annotated[
         str | None, typer.Option(metavar="thesis", help="The choices and book of Hirz (2015).")
     ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="One setting; may be repeated."),
-    ] = None,
+    assignments: SetOption = None,
     release: Annotated[
         str | None,
         typer.Option(
@@ -132,6 +136,32 @@ def backtest(
 
     refresh.backtest(name, folder, _progress)
     print(summarise_backtest(folder, name))
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(help="Deaths, population, a portfolio or an experience.")],
+    config: ConfigOption = None,
+    assignments: SetOption = None,
+) -> None:
+    """Say what a file is taken for, what it covers, and what is skipped."""
+    from outlive.sources.inspection import describe
+    from pipelines.settings import load_settings
+    from resources.files import read_file
+
+    if not file.is_file():
+        raise SettingsError(f"{file} is not a file. Name one file.")
+    print(describe(read_file(file), load_settings(config, assignments or []).files))
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path()) -> None:
+    """Write a commented settings file and a portfolio template."""
+    from pipelines.templates import write_templates
+
+    settings, portfolio = write_templates(folder)
+    print(f"Wrote {settings} and {portfolio}. Put your own policies in the second, then:")
+    print(f"  outlive run --config {settings} --data DATA_FOLDER")
 
 
 @app.command()

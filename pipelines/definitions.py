@@ -15,7 +15,7 @@ from assets import (
 )
 from data_checks.check import asset_checks
 from data_checks.registry import CHECKS
-from resources.files import Archive
+from resources.archive import Archive
 from resources.home import Home
 from resources.store import store_resource
 

@@ -47,7 +47,7 @@ def _summary(connection: Connection, home: Home, release: str) -> str:
     shown = json.loads(settings["life_table.year"]) or about["valuation_year"]
     at_65 = rows("life_table", year=shown, age=65)
     sources = sorted(rows("capital_sources", measure="var", level=level), key=itemgetter("step"))
-    graduated = rows("single_age_experience", age=65)[0]["graduated"]
+    graduated = any(row["age"] < 85 for row in rows("single_age_experience", graduated=True))
     excluded = ", ".join(map(str, json.loads(settings["model.exclude_years"])))
     is_thesis = settings["forecast.model"] == "thesis"
     lives = "1 life" if book["lives"] == 1 else f"{book['lives']:,} lives"
@@ -74,11 +74,7 @@ def _summary(connection: Connection, home: Home, release: str) -> str:
         + (f" without {excluded}" if excluded else "")
         + f", from age {settings['model.min_age']}",
         f"  Single ages   fitted to {trends['first_year']}–{trends['last_year']}"
-        + (
-            ", graduated from the age bands, as no deaths by single age were given"
-            if graduated
-            else ""
-        ),
+        + (", graduated from the age bands, as single ages were not given" if graduated else ""),
         "",
         f"Life expectancy at 65 in {shown}, in whole years lived, with its 90% interval",
         *(_EXPECTANCY.format(**row) for row in at_65),
@@ -109,7 +105,11 @@ def _summary(connection: Connection, home: Home, release: str) -> str:
         *(THESIS_CAUTION if is_thesis else ()),
         "",
     ]
-    notes = [f"{row['file']}: {row['note']}" for row in rows("source_files") if row["note"]]
+    notes = [
+        f"{row['file']}: {row['note']}"
+        for row in rows("source_files") + rows("skipped")
+        if row["note"]
+    ]
     if notes:
         lines += ["Ignored", *(f"  {note}" for note in notes), ""]
     for warning in rows("checks", passed=False):

@@ -14,15 +14,18 @@ import numpy as np
 import polars as pl
 
 from outlive.arrays import axis, grid, to_array
-from outlive.mortality import comparability, tidy
+from outlive.mortality import comparability, tidy, ungrouping
 from outlive.mortality.experience import Experience
 from outlive.mortality.forecasting.models import Projections
 from outlive.mortality.model import CauseModel
-from outlive.names import CAUSES, SEXES
+from outlive.names import CAUSES, SEXES, in_order
 from outlive.settings.keys import from_text
+from outlive.settings.model import Settings
 from outlive.settings.presets import PRESETS
-from outlive.sources import abs_population, catalogue, grim, hmd
+from outlive.sources import catalogue
+from outlive.sources.file import CAUSE_DEATHS, POPULATION, SINGLE_AGE_DEATHS, SourceFile
 from resources.files import read_folder
+from resources.home import Home
 
 ROOT = Path(__file__).parents[1]
 BOOK = """\
@@ -39,7 +42,7 @@ QUICK = {
     "model.min_age": 60,
     "model.causes": ["neoplasms"],
     "mcmc.effective_draws": 400,
-    "mcmc.stored_draws": 20,
+    "mcmc.stored_draws": 200,
 } | NO_SCENARIOS
 
 
@@ -86,21 +89,57 @@ class Warehouse:
 
 def tables_from(folder):
     """The tables up to the ICD adjustment, made with the library alone."""
-    found = catalogue.readings(read_folder(folder))
-    books, people, ages = (
-        [r for r in found if r.kind == kind] for kind in (grim.KIND, abs_population.KIND, hmd.KIND)
+    return tables_of(list(read_folder(folder)))
+
+
+def tables_of(files, settings=None):
+    settings = settings or Settings()
+    records = catalogue.catalogue(files, "data", settings.files)
+
+    def readings(kind):
+        names = {row["file"] for row in records if row["kind"] == kind}
+        return catalogue.readings([f for f in files if f.name in names], kind, settings.files)
+
+    books, people, ages = map(readings, (CAUSE_DEATHS, POPULATION, SINGLE_AGE_DEATHS))
+    raw, raw_population = (
+        catalogue.cause_deaths(books, ages, settings.files),
+        catalogue.merged(people),
     )
-    raw, raw_population, raw_ages = map(catalogue.published_rows, (books, people, ages))
-    factors = comparability.choose_factors(catalogue.published_factors(books), {})
+    raw_ages = catalogue.merged(ages) if ages else tidy.all_causes(raw)
     by_cause = tidy.deaths_by_cause(raw, raw_population)
+    published = catalogue.published_factors(books)
+    factors = comparability.choose_factors(published, settings.icd, in_order(by_cause["cause"]))
+    by_age = ungrouping.population_by_age(raw_population, by_cause)
     return SimpleNamespace(
         raw=raw,
         raw_population=raw_population,
         raw_ages=raw_ages,
         factors=factors,
         deaths=comparability.adjust(by_cause, factors),
-        population=tidy.sum_into_bands(raw_population, "population", raw),
-        single_ages=tidy.single_age_experience(raw_ages, raw_population, by_cause),
+        population=tidy.population_in_bands(raw_population, by_cause),
+        population_by_age=by_age,
+        single_ages=ungrouping.single_age_experience(raw_ages, raw_population, by_age),
+    )
+
+
+def saved(name, content, encoding="utf-8"):
+    """A file from text, or from a frame as CSV."""
+    text = content if isinstance(content, str) else content.write_csv()
+    return SourceFile(name, text.encode(encoding))
+
+
+def with_age_labels(rows):
+    """Figures with a column `age`, as a plain table has it."""
+    first, last = pl.col("age_from"), pl.col("age_to")
+    label = (
+        pl.when(last.is_null())
+        .then(pl.format("{}+", first))
+        .when(first == last)
+        .then(first.cast(pl.String))
+    )
+    label = label.otherwise(pl.format("{}-{}", first, last)).fill_null("unknown")
+    return rows.with_columns(age=label).drop(
+        "age_from", "age_to", "file", "place", "published_total", strict=False
     )
 
 
@@ -149,3 +188,22 @@ def england_and_wales(folder):
     ages, years = np.arange(55, 90), np.arange(1961, 2012)
     axes = [axis("year", years), axis("age", ages)]
     return to_array(rows, "deaths", axes), to_array(rows, "exposure", axes), ages, years
+
+
+def rerun(warehouse, release, selection, **options):
+    """Materialise some assets as the UI would, and give the result and any failure's words."""
+    import dagster as dg
+
+    from pipelines.definitions import build_definitions
+
+    definitions = build_definitions(Home(warehouse.home))
+    part = dg.Definitions.merge(
+        definitions, dg.Definitions(jobs=[dg.define_asset_job("part", selection)])
+    )
+    with dg.DagsterInstance.from_config(str(warehouse.home / "dagster")) as instance:
+        result = part.resolve_job_def("part").execute_in_process(
+            instance=instance, partition_key=release, raise_on_error=False, **options
+        )
+    return result, " ".join(
+        str(e.step_failure_data.error) for e in result.get_step_failure_events()
+    )

@@ -5,7 +5,8 @@ import sys
 import venv
 from pathlib import Path
 
-from tests.support import QUICK, ROOT, Warehouse
+from tests.support import ROOT
+from tests.test_layout import BELOW
 
 
 def test_an_installed_wheel_runs_from_another_folder(tmp_path):
@@ -27,15 +28,21 @@ def test_an_installed_wheel_runs_from_another_folder(tmp_path):
     work = tmp_path / "work"
     (work / "assets").mkdir(parents=True)
     (work / "assets" / "__init__.py").write_text("raise RuntimeError")
-    quick = [f"--set={key}={value}" for key, value in QUICK.items()]
-    environment = {key: value for key, value in os.environ.items() if key != "OUTLIVE_HOME"}
-    subprocess.run(
-        [python.with_name("outlive"), "run", *quick], cwd=work, env=environment, check=True
+    for arguments in (["init"], ["inspect", "portfolio.csv"]):
+        subprocess.run([python.with_name("outlive"), *arguments], cwd=work, check=True)
+    code = (
+        "import pipelines.refresh, outlive.sample.simulation as s; s.simulate(0); print(s.__file__)"
     )
-    assert Warehouse(work / "outlive-home").value("select simulated from releases")
-    assert list(packages.glob("outlive/portfolio/__pycache__/*.nbi")), (
-        "the wheel's kernels were not the ones run"
+    result = subprocess.run(
+        [python, "-P", "-c", code], cwd=work, check=True, capture_output=True, text=True
     )
+    assert result.stdout.startswith(str(packages))
+    for package in BELOW:
+        ours, installed = (
+            {p.relative_to(top) for p in (top / package).rglob("*") if p.suffix in (".py", ".csv")}
+            for top in (ROOT, packages)
+        )
+        assert ours == installed
 
 
 def test_the_workspace_loads(tmp_path):

@@ -1,6 +1,6 @@
 """Columns that more than one group of tables uses."""
 
-from outlive.names import CAUSES, OLDEST_AGE, SEXES
+from outlive.names import OLDEST_AGE, SEXES
 from warehouse.schema import Column
 
 YEAR = Column("year", "INTEGER", "Calendar year.", low=1800, high=2400)
@@ -14,7 +14,9 @@ AGE_FROM = Column("age_from", "INTEGER", "First age of the band.", "years", 0, O
 AGE_TO = Column("age_to", "INTEGER", "Last age of the band.", "years", 0, OLDEST_AGE).or_null(
     "if the band is open"
 )
-CAUSE = Column("cause", "VARCHAR", "ICD chapter of the underlying cause, or other.", choices=CAUSES)
+CAUSE = Column(
+    "cause", "VARCHAR", "Underlying cause: an ICD chapter, one of a plain table's, or other."
+)
 
 DEATHS = Column("deaths", "DOUBLE", "Deaths, with no adjustment.", "persons", 0, 1e8)
 POPULATION = Column("population", "DOUBLE", "Population at 30 June.", "persons", 0, 1e10)

@@ -13,6 +13,8 @@ _STATEMENTS = {
             for table in ("parameters", "factor_realisations", "model_fit")
         ),
         f"UPDATE {HISTORY}.single_age_experience SET graduated = false",
+        f"UPDATE {HISTORY}.portfolio SET lacks_century = false",
+        f"UPDATE {HISTORY}.comparability_factors SET first_year = 1979, last_year = 1996",
     ],
 }
 FORMAT_VERSION = max(_STATEMENTS)

@@ -1,13 +1,13 @@
 """Making deaths coded under ICD-9 comparable with those coded under ICD-10."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from fractions import Fraction
 from math import floor
 
 import polars as pl
 
 from outlive.errors import InputError
-from outlive.names import CAUSES, Cause
+from outlive.settings.model import IcdSettings
 
 # The year in which Australia took up each revision, as the GRIM books list them.
 REVISION_STARTS = {1: 1907, 2: 1918, 3: 1922, 4: 1931, 5: 1940, 6: 1950, 7: 1958, 8: 1968}
@@ -33,35 +33,63 @@ def icd_revision(year: int) -> int:
     return max((number for number, start in REVISION_STARTS.items() if start <= year), default=1)
 
 
-def choose_factors(published: pl.DataFrame, overrides: Mapping[Cause, float]) -> pl.DataFrame:
-    """Each cause's factor and its origin: the settings, else its workbook, else table 15.1."""
-    chosen = {cause: (THESIS_FACTORS[cause], "Hirz (2015), table 15.1") for cause in CAUSES}
-    given = published.select("cause", "comparability_factor", "file").drop_nulls()
-    chosen |= {cause: (factor, file) for cause, factor, file in given.iter_rows()}
-    chosen |= {cause: (factor, "settings") for cause, factor in overrides.items()}
+def choose_factors(
+    published: pl.DataFrame, settings: IcdSettings, causes: Sequence[str]
+) -> pl.DataFrame:
+    """Each cause's factor, its origin, and the years that it applies to.
+
+    For GRIM, which is whatever has `published` rows, it is from the settings, else the workbook,
+    else table 15.1. Other deaths have no factor but those of the settings.
+    """
+    first, change = None, settings.change_year
+    chosen = dict.fromkeys(causes, (1.0, "none"))
+    if len(published):
+        if change not in (None, REVISION_STARTS[10]):
+            raise InputError(
+                f"icd.change_year is {change}, but GRIM changed in {REVISION_STARTS[10]}. "
+                "Leave it out."
+            )
+        first, change = FIRST_COMPARABLE_YEAR, REVISION_STARTS[10]
+        chosen = {cause: (THESIS_FACTORS[cause], "Hirz (2015), table 15.1") for cause in causes}
+        given = published.select("cause", "comparability_factor", "file").drop_nulls()
+        chosen |= {cause: (factor, file) for cause, factor, file in given.iter_rows()}
+    elif settings.factors and not change:
+        raise InputError(
+            "icd.factors needs icd.change_year: the first year that they do not apply to."
+        )
+    chosen |= {cause: (factor, "settings") for cause, factor in settings.factors.items()}
     return pl.DataFrame(
-        [(cause, *chosen[cause]) for cause in CAUSES],
+        [(cause, *chosen[cause]) for cause in causes],
         schema=["cause", "comparability_factor", "origin"],
         orient="row",
-    )
+    ).with_columns(first_year=pl.lit(first, pl.Int64), last_year=pl.lit(change, pl.Int64) - 1)
 
 
 def adjust(deaths: pl.DataFrame, factors: pl.DataFrame) -> pl.DataFrame:
-    """Add `deaths_adjusted`: under ICD-9, deaths times the cause's factor, rounded half up.
+    """Add `deaths_adjusted`: in a factor's years, deaths times that factor, rounded half up.
 
     The arithmetic is exact. In floating point 25 × 1.14 is just under 28.5, and would round down.
+    Fractional deaths are not rounded.
     """
     exact = {
-        cause: Fraction(str(factor))
-        for cause, factor in factors.select("cause", "comparability_factor").iter_rows()
+        c: Fraction(str(f)) for c, f in factors.select("cause", "comparability_factor").iter_rows()
     }
-    revisions = [icd_revision(year) for year in deaths["year"]]
-    adjusted = [
-        float(floor(Fraction(str(count)) * exact[cause] + Fraction(1, 2))) if icd == 9 else count
-        for icd, cause, count in zip(revisions, deaths["cause"], deaths["deaths"], strict=True)
-    ]
+    first, last = factors.select("first_year", "last_year").row(0)
+
+    def adjusted(year: int, cause: str, count: float) -> float:
+        if not (first or 0) <= year <= (last or 0):
+            return count
+        product = Fraction(str(count)) * exact[cause]
+        return float(floor(product + Fraction(1, 2)) if is_whole else product)
+
+    is_whole = (deaths["deaths"] % 1 == 0).all()
+    revisions = [icd_revision(year) if first else None for year in deaths["year"]]
     return deaths.with_columns(
-        icd_revision=pl.Series(revisions), deaths_adjusted=pl.Series(adjusted)
+        icd_revision=pl.Series(revisions, dtype=pl.Int64),
+        deaths_adjusted=pl.Series(
+            [adjusted(*row) for row in deaths.select("year", "cause", "deaths").iter_rows()],
+            dtype=pl.Float64,
+        ),
     )
 
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from outlive.arrays import Floats, Ints, axis, to_array
 from outlive.errors import InputError
-from outlive.mortality.comparability import require_comparable
+from outlive.mortality.comparability import FIRST_COMPARABLE_YEAR, require_comparable
 from outlive.mortality.window import choose_years, without
-from outlive.names import CAUSES, OTHER, members
+from outlive.names import OTHER, in_order, members
 from outlive.settings.model import ModelSettings
 
 
@@ -29,21 +29,31 @@ class Experience:
         """(T, C) deaths from all causes."""
         return self.deaths.sum(axis=2)
 
-    def merged(self, causes: Sequence[str]) -> "Experience":
+    def merged(self, causes: Sequence[str] | None) -> "Experience":
         """With just these causes, which may join several. The others go to cause 0."""
-        position = {part: k for k, cause in enumerate(causes, 1) for part in members(cause)}
-        into = np.eye(len(causes) + 1)[[position.get(members(c)[0], 0) for c in self.causes]]
+        if causes is None:
+            return self
+        into = np.eye(len(causes) + 1)[self.positions_in(causes)]
         return replace(self, causes=(OTHER, *causes), deaths=self.deaths @ into)
+
+    def positions_in(self, causes: Sequence[str]) -> list[int]:
+        """Where `merged` puts each of its causes."""
+        position = {part: k for k, cause in enumerate(causes, 1) for part in members(cause)}
+        return [position.get(members(cause)[0], 0) for cause in self.causes]
+
+
+def first_comparable_year(deaths: pl.DataFrame) -> int:
+    """GRIM's deaths are comparable from ICD-9 on. Those of a plain table are taken as they are."""
+    first = int(deaths["year"].to_numpy().min())
+    return max(first, FIRST_COMPARABLE_YEAR) if deaths["icd_revision"].count() else first
 
 
 def model_years(deaths: pl.DataFrame, settings: ModelSettings) -> Ints:
     """The cause model's window, with any years that are excluded."""
-    # A year before the data is also before ICD-9, which is the more useful thing to say.
-    if settings.first_year:
+    if settings.first_year and deaths["icd_revision"].count():
         require_comparable(settings.first_year)
-    years = choose_years(settings, deaths["year"], "model")
-    require_comparable(years[0])
-    return years
+    years = deaths["year"]
+    return choose_years(settings, years.filter(years >= first_comparable_year(deaths)), "model")
 
 
 def select_experience(
@@ -66,11 +76,11 @@ def by_chapter(
         )
     cells = deaths.filter(pl.col("age_from") >= settings.min_age).select("sex", "age_from")
     cells = cells.unique().sort("sex", "age_from")
-    axes = [axis("year", years), cells]
+    axes, causes = [axis("year", years), cells], in_order(deaths["cause"].unique())
     return Experience(
         years,
         cells,
-        CAUSES,
-        to_array(deaths, "deaths_adjusted", [*axes, axis("cause", CAUSES)]),
+        causes,
+        to_array(deaths, "deaths_adjusted", [*axes, axis("cause", causes)]),
         to_array(population, "population", axes),
     )

@@ -1,13 +1,13 @@
 """Period and cohort life tables for each year, with annuity factors (Hirz 2015, 16.13–16.16)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
 
 from outlive.arrays import Floats, Ints, axis, quantiles_over_draws, to_frame
-from outlive.mortality.surface import AGES, AXES, Surface
-from outlive.names import OLDEST_AGE
+from outlive.mortality.surface import AGES, Surface
+from outlive.names import OLDEST_AGE, SEXES
 from outlive.parallel import random_stream
 from outlive.settings.model import Settings
 
@@ -49,16 +49,21 @@ def life_tables(surface: Surface, settings: Settings) -> pl.DataFrame:
         for i, name in enumerate(_WITH_INTERVALS)
         for j, end in enumerate(("q05", "q95"))
     }
-    return central_tables(-np.expm1(-hazards), years, interest).hstack(
-        pl.DataFrame({name: values.ravel() for name, values in intervals.items()})
+    table = central_tables(-np.expm1(-hazards), years, interest, surface.sexes["sex"].to_list())
+    table = table.with_columns(
+        pl.Series(name, values.ravel()) for name, values in intervals.items()
     )
+    return table.filter(pl.col("age") >= surface.youngest)
 
 
-def central_tables(q: Floats, years: Ints, interest: float) -> pl.DataFrame:
+def central_tables(
+    q: Floats, years: Ints, interest: float, sexes: Sequence[str] = SEXES
+) -> pl.DataFrame:
     """The same with no intervals, from q (years + 120, 2, 121) for these years and the next."""
     tables = list(_backwards(lambda i, age: 1 - q[i, :, age:, None], len(years), interest))[::-1]
     columns = {name: np.array([table[name] for table in tables]) for name in tables[0]}
-    return to_frame([axis("year", years), *AXES], **columns)
+    columns["insurance"] = 1 - interest / (1 + interest) * (1 + columns["annuity"])
+    return to_frame([axis("year", years), axis("sex", sexes), axis("age", AGES)], **columns)
 
 
 def _backwards(

@@ -7,16 +7,16 @@ import numpy as np
 import polars as pl
 from scipy.special import softmax, xlog1py, xlogy
 
-from outlive.arrays import Floats, axis, to_array, to_frame
+from outlive.arrays import Flags, Floats, axis, to_array, to_frame
 from outlive.errors import InputError
 from outlive.mortality.graduation import whittaker
 from outlive.mortality.trend import has_trend, laplace_cdf, laplace_quantile, reduced_time
 from outlive.mortality.window import choose_years, without
-from outlive.names import SEXES
 from outlive.settings.model import LifeTableSettings
 
 # From no reduction to speak of, up to the bound of remark 12.15(c).
 ETA_GRID = np.geomspace(1e-5, 1, 100)
+_YOUNGEST_OPEN_AGE, _FEWEST_OLD_DEATHS = 85, 20
 
 
 @dataclass(frozen=True)
@@ -39,21 +39,32 @@ def fit_single_ages(
     """α, β and η by sex and age, at the maximum of the binomial likelihood 16.12."""
     years = without(choose_years(settings, experience["year"], "life_table"), excluded)
     ages = experience["age"].unique().sort().to_numpy()
-    axes = [axis("sex", SEXES), axis("age", ages)]
-    deaths = to_array(experience, "deaths", [axis("year", years), *axes])
-    exposure = to_array(experience, "population", [axis("year", years), *axes])
+    sexes = experience.select("sex").unique().sort("sex")
+    axes = [axis("year", years), sexes, axis("age", ages)]
+    deaths, exposure = (to_array(experience, name, axes) for name in ("deaths", "population"))
     if initial_exposure:
         exposure += deaths / 2
     t = (years - years[0] + 1.0)[:, None, None]
 
-    unfit = ~has_trend(deaths) | (deaths.sum(axis=0) >= exposure.sum(axis=0))
-    if unfit.any():
-        s, a = np.argwhere(unfit)[0]
-        raise InputError(
-            f"The life table cannot be fitted for {SEXES[s]}s aged {ages[a]} in {years[0]}–"
-            f"{years[-1]}: they have {deaths[:, s, a].sum():g} deaths in an exposure of "
-            f"{exposure[:, s, a].sum():g}. Fit more years, with life_table.first_year."
+    # Where the oldest are too few to fit, they are pooled into a younger open age.
+    while (
+        ages[-1] > _YOUNGEST_OPEN_AGE
+        and _is_thin(deaths, exposure)[:, ages >= _YOUNGEST_OPEN_AGE].any()
+    ):
+        ages = ages[:-1]
+        deaths, exposure = (
+            np.add.reduceat(x, np.arange(len(ages)), axis=2) for x in (deaths, exposure)
         )
+    if (unfit := deaths.sum(axis=0) >= exposure.sum(axis=0)).any():
+        s, a = np.argwhere(unfit)[0].tolist()
+        raise InputError(
+            f"The life table cannot be fitted for {sexes.item(s, 0)}s aged {ages[a]} in {years[0]}–"
+            f"{years[-1]}: they have {deaths[:, s, a].sum():g} deaths in an exposure of "
+            f"{exposure[:, s, a].sum():g}. Check the population, or fit more years."
+        )
+    # An age with next to no deaths gets half of one, so that its line is finite, and weighs little.
+    deaths += ~has_trend(deaths) * exposure / np.maximum(exposure.sum(axis=0), 1) / 2
+    axes = [sexes, axis("age", ages)]
     if settings.trend_reduction == "estimate":
         eta = _posterior_mean_eta(deaths, exposure, t)
     else:
@@ -68,6 +79,12 @@ def fit_single_ages(
     alpha, beta = _smooth(lines, time) if settings.smoothing else (lines.alpha, lines.beta)
     return to_frame(axes, alpha=alpha, beta=beta, eta=eta).with_columns(
         first_year=int(years[0]), last_year=int(years[-1])
+    )
+
+
+def _is_thin(deaths: Floats, exposure: Floats) -> Flags:
+    return (deaths.sum(axis=0) < _FEWEST_OLD_DEATHS) | (
+        deaths.sum(axis=0) > 0.8 * exposure.sum(axis=0)
     )
 
 
@@ -128,7 +145,7 @@ def _smooth(lines: Lines, time: Floats) -> tuple[Floats, Floats]:
     level_precision = lines.information.sum(axis=0)
     middle = time.mean(axis=0)
     level, beta = lines.alpha + lines.beta * middle, lines.beta.copy()
-    for sex in range(len(SEXES)):
+    for sex in range(len(level)):
         inner = (sex, slice(1, -1))
         level[inner] = whittaker(level[inner], level_precision[inner])
         beta[inner] = whittaker(beta[inner], slope_precision[inner])

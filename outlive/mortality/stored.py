@@ -7,7 +7,7 @@ from outlive.arrays import Floats, axis, grid, to_array
 from outlive.mortality.experience import Experience
 from outlive.mortality.likelihood import as_vector, pack, with_vector
 from outlive.mortality.model import CauseModel
-from outlive.names import CAUSES, members
+from outlive.names import in_order
 
 _KEY = ["name", "sex", "age_from", "cause"]
 _REDUCTIONS = ["eta", "psi"]
@@ -45,8 +45,8 @@ def stored_draws(posterior_draws: pl.DataFrame, model_fit: pl.DataFrame) -> Caus
 def _from_rows(rows: pl.DataFrame, column: str, front: list[pl.DataFrame], fit: dict) -> CauseModel:
     labels = rows.select(_KEY).unique()
     cells = labels.select("sex", "age_from").drop_nulls().unique().sort("sex", "age_from")
-    causes = sorted(set(labels["cause"].drop_nulls()), key=lambda c: CAUSES.index(members(c)[0]))
-    wanted = _labels(cells, tuple(causes))
+    causes = in_order(labels["cause"].drop_nulls())
+    wanted = _labels(cells, causes)
     if labels["name"].is_in(_REDUCTIONS).any():
         vectors = to_array(rows, column, [*front, wanted])
     else:

@@ -7,36 +7,45 @@ from scipy.special import expit, logit
 from outlive.arrays import Floats, Ints, axis, band_middles, to_array
 from outlive.mortality.forecasting.projection import Projection
 from outlive.mortality.trend import laplace_cdf, reduced_time, regress
-from outlive.names import OLDEST_AGE, SEXES
+from outlive.names import OLDEST_AGE
 from outlive.settings.model import Settings
 
 AGES = np.arange(OLDEST_AGE + 1)
-AXES = [axis("sex", SEXES), axis("age", AGES)]
 # Years of age below the youngest band over which its adjustment fades out.
 _FADE = 10
 # Censuses overstate the oldest, so from this age published rates are too low to build on.
 CLOSURE_AGE = 95
 _SLOPE_AGES = 15
+# Under half of what any population shows. Only trends projected for a century fall to it.
+_LEAST_SLOPE = 0.04
+
+
+def sexes_in(table: pl.DataFrame) -> pl.DataFrame:
+    return table.select("sex").unique().sort("sex")
 
 
 def trend_probabilities(parameters: pl.DataFrame, years: Ints) -> Floats:
-    """q by year, sex and age 0 … 120 (16.13). Ages past the last one fitted take its parameters."""
+    """q by year, sex and age 0 … 120 (16.13). Ages beyond those fitted take the nearest."""
     fitted = parameters["age"].unique().sort()
     alpha, beta, eta = (
-        to_array(parameters, name, [AXES[0], fitted.to_frame()])[:, np.minimum(AGES, fitted[-1])]
+        to_array(parameters, name, [sexes_in(parameters), fitted.to_frame()])[
+            :, AGES.clip(fitted[0], fitted[-1]) - fitted[0]
+        ]
         for name in ("alpha", "beta", "eta")
     )
     t = years - parameters["first_year"][0] + 1
     return laplace_cdf(alpha + beta * reduced_time(t[:, None, None], eta))
 
 
-def close(hazards: Floats, start: int) -> Floats:
+def close(hazards: Floats, start: int, youngest: int = 0) -> Floats:
     """Hazards (…, ages) with those from `start` on continued along Kannisto's logistic curve.
 
     It has the slope of the fifteen ages before, starts from the last of them, and tends to 1.
     """
-    known = logit(hazards[..., start - _SLOPE_AGES : start].clip(max=0.99))
-    slope = regress(np.arange(_SLOPE_AGES * 1.0), np.moveaxis(known, -1, 0))[1].clip(min=0)
+    known = logit(hazards[..., max(start - _SLOPE_AGES, youngest) : start].clip(max=0.99))
+    slope = regress(np.arange(known.shape[-1], dtype=float), np.moveaxis(known, -1, 0))[1].clip(
+        min=_LEAST_SLOPE
+    )
     rest = expit(known[..., -1:] + slope[..., None] * (AGES[start:] - start + 1))
     return np.concatenate(
         [hazards[..., :start], np.maximum(rest, hazards[..., [start - 1]])], axis=-1
@@ -56,12 +65,14 @@ class Surface:
         self,
         parameters: pl.DataFrame,
         projection: Projection,
-        raw_population: pl.DataFrame,
+        population_by_age: pl.DataFrame,
         settings: Settings,
     ) -> None:
         self.projection, self._parameters, self._settings = projection, parameters, settings
-        self.open_age = int(parameters["age"].to_numpy().max())
-        self._population = raw_population.rename({"age_from": "age"})
+        self.sexes, self._population = sexes_in(parameters), population_by_age
+        self.youngest, self._open_age = (int(age) for age in parameters["age"].sort()[[0, -1]])
+        last = population_by_age.sort("age").row(-1, named=True)
+        self.oldest, self.is_open = last["age"], last["age_to"] is None
         self.starts = np.unique(projection.cells["age_from"].to_numpy())
         middles, bands = band_middles(self.starts), np.eye(len(self.starts))
         self._spread = np.array([np.interp(AGES, middles, band) for band in bands])
@@ -70,9 +81,10 @@ class Surface:
         )
 
     def people(self, years: Ints) -> Floats:
-        """(Y, 2, ages) the mid-year population up to the open age."""
-        axes = [axis("year", years), AXES[0], axis("age", AGES[: self.open_age + 1])]
-        return to_array(self._population, "population", axes)
+        """(Y, sexes, ages) the mid-year population from age 0, and nil where it is not given."""
+        ages = axis("age", AGES[self.youngest : self.oldest + 1])
+        given = to_array(self._population, "population", [axis("year", years), self.sexes, ages])
+        return np.pad(given, [(0, 0), (0, 0), (self.youngest, 0)])
 
     def hazards(self, years: Ints) -> Floats:
         """(Y, 2, 121) −log(1 − q), central."""
@@ -80,7 +92,7 @@ class Surface:
         if self.projection.drifts:
             hazards = self._matched(hazards, years)
         return (
-            close(hazards, min(CLOSURE_AGE, self.open_age))
+            close(hazards, min(CLOSURE_AGE, self._open_age), self.youngest)
             if self._settings.life_table.closure == "logistic"
             else hazards
         )
@@ -90,11 +102,11 @@ class Surface:
 
         Ages below the youngest band move with it.
         """
-        by_band = moves.T.reshape(len(SEXES), len(self.starts), -1)
+        by_band = moves.T.reshape(len(self.sexes), len(self.starts), -1)
         return np.exp(self._spread[:, youngest:].T @ by_band)
 
     def _band_rates(self, hazards: Floats, people: Floats) -> Floats:
-        rates = central_rate(-np.expm1(-hazards[..., : self.open_age + 1]), self._settings.exposure)
+        rates = central_rate(-np.expm1(-hazards[..., : self.oldest + 1]), self._settings.exposure)
         deaths, exposed = (
             np.add.reduceat(x, self.starts, axis=-1) for x in (people * rates, people)
         )
@@ -112,7 +124,7 @@ class Surface:
         eta = self._settings.model.fixed_trend_reduction
         time = reduced_time(np.append(years, fitted[-1]) - fitted[0] + 1, eta)
         ahead = (time[:-1] - time[-1]).clip(min=0)[:, None, None]
-        wanted = self.projection.rates(years).reshape(len(years), len(SEXES), -1) / np.exp(
+        wanted = self.projection.rates(years).reshape(len(years), len(self.sexes), -1) / np.exp(
             ageing * ahead
         )
         logs = np.zeros_like(wanted)

@@ -19,7 +19,7 @@ def choose_years(window: Window, available: pl.Series, section: str) -> Ints:
         )
     start, end = int(available.to_numpy().min()), int(available.to_numpy().max())
     last = window.last_year or end
-    first = window.first_year or last - DEFAULT_YEARS + 1
+    first = window.first_year or max(last - DEFAULT_YEARS + 1, start)
     if first < start or last > end or last - first + 1 < FEWEST_YEARS:
         raise InputError(
             f"The {section} is set to be fitted to {first}–{last}, but its deaths and population "

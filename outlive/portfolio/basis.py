@@ -1,10 +1,15 @@
 """The mortality that each policy is valued on."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from outlive.errors import MOST_LISTED, InputError, listing
 from outlive.names import OLDEST_AGE
 from outlive.settings.model import Settings
+
+# Past this age, a child is the likelier reading.
+_RARE_AGE = 105
 
 
 def valuation_year(model_fit: pl.DataFrame, settings: Settings) -> int:
@@ -55,12 +60,33 @@ def probabilities_by_age(
     return basis.drop("rate").with_columns(q=(pl.col("q") * scale).clip(upper_bound=1))
 
 
-def rate_policies(portfolio: pl.DataFrame, basis: pl.DataFrame) -> pl.DataFrame:
-    """Each policy with its age, age band and probability of death."""
+def rate_policies(
+    portfolio: pl.DataFrame, basis: pl.DataFrame, causes: Sequence[str]
+) -> pl.DataFrame:
+    """Each policy with its age, age band and probability of death. `causes` are the deaths'."""
     year = basis["valuation_year"][0]
     # The table's q is for an exact age, so the nearest birthday at 1 January is the unbiased one.
     born = pl.col("date_of_birth")
     nearest_age = year - born.dt.year() - (born.dt.month() > 6).cast(pl.Int64)
+    # A year of two digits was put in the 1900s, but the life may be a century younger.
+    younger = nearest_age - 100
+    in_doubt = (
+        pl.col("lacks_century")
+        & pl.col("age").is_null()
+        & (younger >= 0)
+        & (nearest_age <= OLDEST_AGE)
+    )
+    _refuse(
+        portfolio.filter(
+            in_doubt & ((younger >= basis["age"].min()) | (nearest_age > _RARE_AGE))
+        ).with_columns(age=pl.format("{} or {}", younger, nearest_age)),
+        "whose year of birth has two digits, and could be in either century",
+        "Write the years in full.",
+    )
+    is_younger = pl.col("lacks_century") & (pl.col("age") < nearest_age - 50).fill_null(
+        nearest_age > OLDEST_AGE
+    )
+    nearest_age = pl.when(is_younger).then(younger).otherwise(nearest_age)
     _refuse(
         portfolio.filter((pl.col("age") - nearest_age).abs() > 1),
         f"whose age is not what date_of_birth gives on 1 January {year}",
@@ -70,11 +96,25 @@ def rate_policies(portfolio: pl.DataFrame, basis: pl.DataFrame) -> pl.DataFrame:
         basis, on=["sex", "age"], how="left", maintain_order="left"
     )
     _refuse(
+        policies.filter(~pl.col("sex").is_in(basis["sex"].implode())),
+        f"that are not {basis['sex'][0]}, as all the deaths are",
+        "Take them out, or use deaths and population of both sexes.",
+    )
+    spelling = {cause.lower(): cause for cause in causes}
+    named = pl.col("benefit_cause").str.to_lowercase().replace_strict(spelling, default=None)
+    _refuse(
+        policies.filter(pl.col("benefit_cause").is_not_null() & named.is_null()),
+        "whose benefit_cause is not a cause of the deaths",
+        f"Use one of {', '.join(causes)}.",
+    )
+    _refuse(
         policies.filter(pl.col("q").is_null()),
         f"outside the model's ages in {year}, {basis['age'].min()!s} to {OLDEST_AGE}",
         "Correct the ages, or lower model.min_age to take in younger lives.",
     )
-    policies = policies.with_columns(q=pl.col("q") * pl.col("mortality_multiplier"))
+    policies = policies.with_columns(
+        q=pl.col("q") * pl.col("mortality_multiplier"), benefit_cause=named
+    )
     _refuse(
         policies.filter(pl.col("q") >= 1),
         "whose probability of death reaches 1",

@@ -8,9 +8,11 @@ from outlive.errors import InputError
 from outlive.portfolio.arguments import numbers, whole_numbers
 from outlive.portfolio.factors import Factors
 
-# The widest pool, in standard deviations of S. Pooling loses a twelfth of its square, or 0.08%,
+# The widest pool, in standard deviations of S. Pooling loses a twelfth of its square, about 0.1%,
 # of the variance. The narrowest bounds the number of pools at about 400.
 _WIDEST, _NARROWEST = 0.1, 0.025
+# Of the logarithm of the variance that chance gives.
+_SPREAD_STEP = 0.25
 
 
 class Draws:
@@ -56,9 +58,10 @@ class Draws:
         return self.multipliers.reshape(len(self), -1) @ (first * average)
 
     def pooled(self, factors: Factors, first: Floats, second: Floats) -> "Draws":
-        """Draws with nearly the same expected S merged into their mean, for a book with these sums.
+        """Draws with nearly the same effect on S merged into their mean, for a book
+        with these sums.
 
-        A draw acts on S almost wholly through that expectation, so some dozens of pools stand for
+        A draw acts on S almost wholly through its expectation, so some dozens of pools stand for
         any number of draws. The mean of every part of the book is kept exactly.
         """
         flat = self.multipliers.reshape(len(self), -1)
@@ -68,7 +71,12 @@ class Draws:
         whole = np.sqrt(within + self.probabilities @ gaps**2)
         # Pools much further apart than the spread within one would make the mixture lumpy.
         width = np.clip(np.sqrt(within), _NARROWEST * whole, _WIDEST * whole)
-        pool = np.unique(np.floor(gaps / (width or 1)), return_inverse=True)[1]
+        # Where annuities and life cover cancel, a draw acts through the spread of S instead.
+        spreads = self.means(factors, second)
+        by_spread = np.rint(
+            np.log(spreads / (self.probabilities @ spreads or 1) + 1e-9) / _SPREAD_STEP
+        )
+        pool = np.unique(np.floor(gaps / (width or 1)) + 1j * by_spread, return_inverse=True)[1]
         probabilities = sum_by(pool, self.probabilities)
         shares = np.zeros((len(probabilities), len(self)))
         shares[pool, np.arange(len(self))] = self.probabilities

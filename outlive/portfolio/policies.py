@@ -7,7 +7,7 @@ import polars as pl
 
 from outlive.arrays import Floats, axis, to_array
 from outlive.errors import InputError
-from outlive.names import CAUSES
+from outlive.mortality.experience import Experience
 from outlive.portfolio.book import NONE, Book
 from outlive.portfolio.draws import Draws
 from outlive.portfolio.scenarios import Mortality
@@ -20,10 +20,10 @@ class RatedBook:
     """Policies grouped into rating classes, so that a scenario need change only a small table."""
 
     def __init__(
-        self, policies: pl.DataFrame, cells: pl.DataFrame, joint_share: float | None
+        self, policies: pl.DataFrame, chapters: Experience, joint_share: float | None
     ) -> None:
-        """`cells` has the model's sexes and age bands."""
-        self.policies = policies
+        """`chapters` has the model's sexes, age bands and causes."""
+        self.policies, self._causes, cells = policies, chapters.causes, chapters.cells
         self.classes = policies.select(_CLASS).unique().sort(_CLASS)
         indexed = self.classes.with_row_index()
         self._profile = policies.join(indexed, on=_CLASS, maintain_order="left")["index"].to_numpy()
@@ -34,15 +34,15 @@ class RatedBook:
     def deaths(self, cause_weights: pl.DataFrame) -> Floats:
         """(P, C + 1) each class's probability of death, split by the weights of its band."""
         bands = self.classes.select("sex", "age_from")
-        weights = to_array(cause_weights, "weight", [bands, axis("cause", CAUSES)])
+        weights = to_array(cause_weights, "weight", [bands, axis("cause", self._causes)])
         return self.classes["q"].to_numpy()[:, None] * weights
 
     def draws(self, mortality: Mortality, multipliers: Floats | None) -> Draws:
         """From draws (N, the model's cells, chapters); without any, one that changes nothing."""
-        columns = [CAUSES.index(cause) for cause in mortality.causes]
+        columns = [self._causes.index(cause) for cause in mortality.causes]
         if multipliers is None:
             return Draws(np.ones((1, len(self._cells), len(columns))), self._cell)
-        place = (self._cells[:, None] * len(CAUSES) + columns).astype(np.intp)
+        place = (self._cells[:, None] * len(self._causes) + columns).astype(np.intp)
         return Draws(multipliers.reshape(len(multipliers), -1).take(place, axis=1), self._cell)
 
     def book(self, mortality: Mortality, intensity: str, multipliers: Floats | None) -> Book:

@@ -9,8 +9,9 @@ from outlive.arrays import Floats, Ints
 from outlive.errors import InputError
 from outlive.mortality.factors import factor_mode
 from outlive.mortality.forecasting.projection import Projection
-from outlive.names import BASE_SCENARIO, CAUSES
+from outlive.names import BASE_SCENARIO
 from outlive.portfolio.factors import Factors
+from outlive.settings.causes import factor_names, scenarios_to_run
 from outlive.settings.model import (
     DependenceScenario,
     ScenarioSettings,
@@ -36,23 +37,24 @@ def every_scenario(
     """The base, and each scenario that is enabled, for rating classes with these deaths."""
     base = _base(deaths, projection, settings)
     found = {BASE_SCENARIO: base}
-    for name, scenario in settings.scenarios.items():
-        if scenario.enabled:
-            inferred = infer_factors(projection, name, scenario) if scenario.infer_factor else None
-            found[name] = _stress(base, classes, name, scenario, settings.factor_names, inferred)
+    names = factor_names(settings, base.causes)
+    for name, scenario in scenarios_to_run(settings, base.causes).items():
+        inferred = infer_factors(projection, name, scenario) if scenario.infer_factor else None
+        found[name] = _stress(base, classes, name, scenario, names, inferred)
     return found
 
 
 def _base(deaths: Floats, projection: Projection, settings: Settings) -> Mortality:
-    names, dependence = settings.factor_names, settings.dependence
+    causes, dependence = projection.chapters.causes, settings.dependence
+    names = factor_names(settings, causes)
     scenarios = list(dependence.scenarios.values()) or [DependenceScenario()]
     loadings = np.tile(np.eye(len(names))[projection.into], (len(scenarios), 1, 1))
     for matrix, scenario in zip(loadings, scenarios, strict=True):
         for cause, row in scenario.loadings.items():
-            matrix[CAUSES.index(cause)] = [row.get(name, 0) for name in names]
+            matrix[causes.index(cause)] = [row.get(name, 0) for name in names]
     variances = np.append(projection.sigma(), list(dependence.factors.values())) ** 2
     return Mortality(
-        deaths, CAUSES, Factors(variances, loadings, [s.probability for s in scenarios])
+        deaths, causes, Factors(variances, loadings, [s.probability for s in scenarios])
     )
 
 
@@ -61,15 +63,15 @@ def _stress(
     classes: pl.DataFrame,
     name: str,
     scenario: ScenarioSettings,
-    factor_names: list[str],
+    names: list[str],
     inferred: Floats | None,
 ) -> Mortality:
     """The mortality under a scenario. `inferred` has `infer_factors`, if it asks for them."""
     hit = _chosen(classes["sex"], classes["age"], scenario)
-    columns = _columns(scenario)
+    columns = _columns(scenario, base.causes)
     cells = np.ix_(hit, columns)
     deaths, causes = base.deaths.copy(), base.causes
-    factors = base.factors.given({factor_names.index(k): x for k, x in scenario.factors.items()})
+    factors = base.factors.given({names.index(k): x for k, x in scenario.factors.items()})
 
     chosen = deaths[cells]
     total = chosen.sum(axis=1, keepdims=True)
@@ -88,7 +90,7 @@ def _stress(
         constant[:, :, 0] = 1
         loadings = np.concatenate([factors.loadings, constant], axis=1)
         factors = Factors(factors.variances, loadings, factors.probabilities)
-        deaths, causes = np.hstack([deaths, fixed]), (*causes, *(CAUSES[c] for c in columns))
+        deaths, causes = np.hstack([deaths, fixed]), (*causes, *(causes[c] for c in columns))
 
     expected = deaths @ (factors.probabilities @ factors.loadings.sum(axis=2))
     if (certain := np.maximum(expected, deaths.sum(axis=1)) >= 1).any():
@@ -114,7 +116,10 @@ def infer_factors(projection: Projection, name: str, scenario: ScenarioSettings)
             f"No age band of the model starts within the ages of the scenario {name}, so its "
             "factor cannot be inferred. Widen its ages, or turn infer_factor off."
         )
-    columns, next_year = np.take(projection.into, _columns(scenario)), experience.years[-1:] + 1
+    columns, next_year = (
+        np.take(projection.into, _columns(scenario, projection.chapters.causes)),
+        experience.years[-1:] + 1,
+    )
     observed = np.floor((1 + scenario.change) * experience.deaths[-1] + 1e-9)
     deaths = experience.population[-1] * projection.rates(next_year)[0]
     expected = deaths[:, None] * projection.weights(next_year)[0]
@@ -127,5 +132,5 @@ def _chosen(sex: pl.Series, age: pl.Series, scenario: ScenarioSettings) -> Ints:
     return np.flatnonzero(sex.is_in(scenario.sexes) & is_age)
 
 
-def _columns(scenario: ScenarioSettings) -> Ints:
-    return np.flatnonzero(np.isin(CAUSES, scenario.causes))
+def _columns(scenario: ScenarioSettings, causes: tuple[str, ...]) -> Ints:
+    return np.flatnonzero(np.isin(causes, scenario.causes or causes))

@@ -10,7 +10,6 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from outlive.errors import SettingsError, listing
-from outlive.names import CAUSES, Cause
 from outlive.settings.model import Section, Settings
 from outlive.settings.presets import PRESETS
 
@@ -34,12 +33,11 @@ def from_text(values: Mapping[str, str]) -> Settings:
 
 
 def fields(section: type[Section] = Settings, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
-    """Every key, with NAME standing for one of the user's own, and CAUSE for a cause."""
+    """Every key, with NAME standing for a cause, a factor or a scenario."""
     for name, field in section.model_fields.items():
         key, kind = prefix + name, field.annotation
         while get_origin(kind) is dict:
-            index, kind = get_args(kind)
-            key += ".CAUSE" if index == Cause else ".NAME"
+            key, kind = f"{key}.NAME", get_args(kind)[1]
         if isinstance(kind, type) and issubclass(kind, Section):
             yield from fields(kind, f"{key}.")
         else:
@@ -92,7 +90,7 @@ def _suggest(key: str) -> str:
             parts[i] if part == "NAME" and i < len(parts) else part
             for i, part in enumerate(template.split("."))
         )
-        known += [named.replace("CAUSE", cause) for cause in CAUSES]
+        known.append(named)
     known = [each for each in dict.fromkeys(known) if each != key]
     # A right name in the wrong section is a likelier slip than a bad misspelling.
     nearest = (
@@ -103,8 +101,4 @@ def _suggest(key: str) -> str:
     return f"there is no setting {key}. Did you mean {' or '.join(nearest)}?"
 
 
-_KNOWN = re.compile(
-    "|".join(re.escape(key) for key, _ in fields())
-    .replace("NAME", r"[^.]+")
-    .replace("CAUSE", f"(?:{'|'.join(CAUSES)})")
-)
+_KNOWN = re.compile("|".join(re.escape(key) for key, _ in fields()).replace("NAME", r"[^.]+"))

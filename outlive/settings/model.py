@@ -1,12 +1,11 @@
 """Every setting, with its type, default and meaning."""
 
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from outlive.names import BASE_SCENARIO, CAUSES, CHAPTERS, JOINED, OLDEST_AGE, OTHER, Cause, members
+from outlive.names import BASE_SCENARIO, JOINED, OLDEST_AGE, in_order, members
 
 DEFAULT_YEARS = 25
 FEWEST_YEARS = 5
@@ -40,14 +39,27 @@ class Section(BaseModel):
 
 class Window(Section):
     first_year: AutoYear = None
-    """First year fitted. Auto: the one that makes 25 years."""
+    """First year fitted. Auto: the one that makes 25 years, or the first there is."""
     last_year: AutoYear = None
     """Last year fitted. Auto: the last in the data."""
 
 
+class FileSettings(Section):
+    date_order: Literal["auto", "day_first", "month_first"] = "auto"
+    """How to read 01/02/1950. Auto: as the column's other dates prove, or else refuse."""
+    decimal_mark: Literal["auto", "point", "comma"] = "auto"
+    """How to read 12.500 or 12,500. Auto: as the file's other numbers prove."""
+    population_date: Literal["auto", "mid_year", "1_january"] = "auto"
+    """The date of a plain table's population. Auto: mid-year, unless it says 1 January."""
+    missing_is_zero: bool = False
+    """Take a row that a plain table of deaths leaves out for no deaths."""
+
+
 class IcdSettings(Section):
-    factors: dict[Cause, Annotated[float, Field(ge=0.1, le=10), Number]] = {}
-    """A comparability factor for 1979–1996 that replaces the workbook's."""
+    factors: dict[str, Annotated[float, Field(ge=0.1, le=10), Number]] = {}
+    """A cause's comparability factor. For GRIM it replaces the published one, for 1979–1996."""
+    change_year: AutoYear = None
+    """For plain tables, the first year of today's coding. The factors apply to those before."""
 
 
 class ModelSettings(Window):
@@ -55,8 +67,8 @@ class ModelSettings(Window):
     """Youngest age in the cause model, and so in a book. It must start an age band."""
     exclude_years: list[Year] = []
     """Years left out of every fit, the life table's too: a pandemic, say."""
-    causes: list[str] = list(CHAPTERS)
-    """The causes that have a factor. `mental+nervous` merges two; those not listed join other."""
+    causes: Annotated[list[str] | None, Auto] = None
+    """Causes with a factor; the rest join other. `mental+nervous` merges two. Auto: all."""
     trend_reduction: TrendReduction | Literal["estimate"] = USUAL_TREND_REDUCTION
     """η and ψ: trends in rates and cause weights halve after 1/η years. `estimate` fits both."""
     estimate: Literal["auto", "mcmc", "mle", "map", "approximate", "moments"] = "auto"
@@ -69,15 +81,11 @@ class ModelSettings(Window):
 
     @field_validator("causes")
     @classmethod
-    def _each_chapter_once(cls, causes: list[str]) -> list[str]:
-        named = [chapter for cause in causes for chapter in members(cause)]
-        for chapter in named:
-            if chapter not in CHAPTERS:
-                raise ValueError(f"{chapter!r} is not one of {', '.join(CHAPTERS)}")
-            if named.count(chapter) > 1:
-                raise ValueError(f"{chapter} is there twice")
-        merged = [sorted(members(cause), key=CHAPTERS.index) for cause in causes]
-        return [JOINED.join(each) for each in sorted(merged, key=lambda x: CHAPTERS.index(x[0]))]
+    def _each_cause_once(cls, causes: list[str] | None) -> list[str] | None:
+        named = [part for cause in causes or () for part in members(cause)]
+        if twice := [part for part in named if named.count(part) > 1]:
+            raise ValueError(f"{twice[0]} is there twice")
+        return causes and list(in_order(JOINED.join(in_order(members(cause))) for cause in causes))
 
 
 class McmcSettings(Section):
@@ -89,7 +97,7 @@ class McmcSettings(Section):
     """Sampling goes on until each parameter has this effective sample size, and R-hat ≤ 1.01."""
     most_draws: Annotated[int, Field(ge=10, le=20_000), Number] = 6000
     """Draws for each chain after which sampling stops, converged or not."""
-    stored_draws: Annotated[int, Field(ge=20, le=5000), Number] = 1000
+    stored_draws: Annotated[int, Field(ge=200, le=5000), Number] = 1000
     """Draws that are stored, and that the book is run over for parameter risk."""
 
 
@@ -167,8 +175,8 @@ class SimulationSettings(Section):
 class ScenarioSettings(Section):
     enabled: bool = True
     """Whether it is run."""
-    causes: Annotated[list[Cause], Field(min_length=1)] = list(get_args(Cause))
-    """The causes whose deaths change."""
+    causes: Annotated[Annotated[list[str], Field(min_length=1)] | None, Auto] = None
+    """The causes whose deaths change. Auto: all."""
     sexes: Annotated[list[Literal["female", "male"]], Field(min_length=1)] = ["female", "male"]
     """The sexes whose deaths change."""
     min_age: Age = 0
@@ -188,15 +196,13 @@ class ScenarioSettings(Section):
     def _is_a_scenario(self) -> Self:
         if self.min_age > self.max_age:
             raise ValueError("min_age is above max_age")
-        if self.infer_factor and OTHER in self.causes:
-            raise ValueError("infer_factor needs causes that have a factor, and other has none")
         return self
 
 
 class DependenceScenario(Section):
     probability: Annotated[float, Field(gt=0, le=1), Number] = 1
     """Its probability."""
-    loadings: dict[Cause, dict[str, NonNegative]] = {}
+    loadings: dict[str, dict[str, NonNegative]] = {}
     """A cause's loading on a factor, or on `constant`. A cause not named keeps its own factor."""
 
 
@@ -211,12 +217,12 @@ class DependenceSettings(Section):
 
     @model_validator(mode="after")
     def _keeps_expected_deaths(self) -> Self:
-        if taken := [f for f in self.factors if f in (CONSTANT, *CAUSES) or JOINED in f]:
+        if taken := [f for f in self.factors if f == CONSTANT or JOINED in f]:
             raise ValueError(f"dependence.factors.{taken.pop()} needs a name of its own")
         scenarios = self.scenarios.values()
         if scenarios and abs((total := sum(s.probability for s in scenarios)) - 1) > 1e-9:
             raise ValueError(f"the probabilities of dependence.scenarios sum to {total:g}, not 1")
-        for cause in get_args(Cause) if scenarios else ():
+        for cause in in_order(cause for s in scenarios for cause in s.loadings):
             rows = [(s.probability, s.loadings.get(cause, {CONSTANT: 1})) for s in scenarios]
             if abs((mean := sum(p * sum(row.values()) for p, row in rows)) - 1) > 1e-9:
                 raise ValueError(
@@ -226,17 +232,11 @@ class DependenceSettings(Section):
         return self
 
 
-def _require_factors(names: Iterable[str], known: list[str]) -> None:
-    for name in names:
-        if name not in known:
-            raise ValueError(f"there is no factor {name}; there are {', '.join(known)}")
-
-
 class Settings(Section):
     preset: Literal["default", "thesis"] = "default"
     """The defaults that the other settings start from."""
     data: Path | None = None
-    """Folder of published files. Without one, the run uses a simulated sample."""
+    """Folder of deaths and population. Without one, the run uses a simulated sample."""
     portfolio: Path | None = None
     """Portfolio file. Without one, the run values the example book."""
     experience: Path | None = None
@@ -247,6 +247,7 @@ class Settings(Section):
     """Seed of the simulated sample, the example book, the chains and every simulation."""
     exposure: Literal["initial", "central"] = "initial"
     """Probabilities of death are per mid-year population plus half the deaths, or without them."""
+    files: FileSettings = FileSettings()
     icd: IcdSettings = IcdSettings()
     model: ModelSettings = ModelSettings()
     mcmc: McmcSettings = McmcSettings()
@@ -258,29 +259,11 @@ class Settings(Section):
     dependence: DependenceSettings = DependenceSettings()
     scenarios: dict[str, ScenarioSettings] = {}
 
-    @property
-    def factor_names(self) -> list[str]:
-        return [CONSTANT, *self.model.causes, *self.dependence.factors]
-
-    @model_validator(mode="after")
-    def _loadings_name_factors(self) -> Self:
-        for scenario in self.dependence.scenarios.values():
-            for row in scenario.loadings.values():
-                _require_factors(row, self.factor_names)
-        return self
-
     @model_validator(mode="after")
     def _scenarios_are_sound(self) -> Self:
         for name, scenario in self.scenarios.items():
             if name == BASE_SCENARIO:
                 raise ValueError(f"scenarios.{name} is the unstressed case; choose another name")
-            _require_factors(scenario.factors, self.factor_names[1:])
-            merged = [cause for cause in scenario.causes if cause not in self.model.causes]
-            if scenario.enabled and scenario.infer_factor and merged:
-                raise ValueError(
-                    f"scenarios.{name} infers the factor of {merged[0]}, which has none of its own "
-                    f"in model.causes. Set scenarios.{name}.infer_factor=false"
-                )
             if not (scenario.change or scenario.add or scenario.factors or scenario.infer_factor):
                 raise ValueError(
                     f"scenarios.{name} changes nothing. Give it change, add or factors, or name "

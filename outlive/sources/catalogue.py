@@ -1,67 +1,67 @@
-"""What each file of a data folder is, going by its content."""
+"""The files of a data folder taken together: which are used, and their figures as one table."""
 
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import polars as pl
 
-from outlive.errors import InputError
-from outlive.sources import abs_population, grim, hmd
-from outlive.sources.file import Ignored, Reading, SourceFile
-from outlive.sources.workbook import Workbook, is_workbook
+from outlive.arrays import grid
+from outlive.errors import MOST_LISTED, InputError, listing
+from outlive.names import ALL_CAUSES
+from outlive.settings.model import FileSettings
+from outlive.sources.figures import bands_in, refuse_overlap
+from outlive.sources.file import (
+    CAUSE_DEATHS,
+    POPULATION,
+    SINGLE_AGE_DEATHS,
+    Ignored,
+    Reading,
+    SourceFile,
+)
+from outlive.sources.labels import band_name, parse_causes
+from outlive.sources.recognise import read
 
-IGNORED = "ignored"
+IGNORED, PACKED = "ignored", "packed"
 PORTFOLIO, EXPERIENCE = "portfolio", "experience"
-NEEDED = {
-    grim.KIND: "AIHW GRIM workbooks (all causes and the ten chapters)",
-    abs_population.KIND: "ABS population workbook (table 59, 3101059.xlsx)",
-}
 
 
-# A run reads each file twice: to catalogue it, and for its figures.
-@lru_cache(maxsize=32)
-def read(file: SourceFile) -> Reading | Ignored:
-    """The file's figures, by whichever reader knows its layout."""
-    if file.name.rpartition("/")[2].startswith(("~$", ".")):
-        return Ignored("a lock file or hidden file")
-    if is_workbook(file):
-        book = Workbook(file)
-        found = grim.read_grim(book) or abs_population.read_abs_population(book)
-    else:
-        found = hmd.read_hmd_deaths(file)
-    return found or Ignored("not a GRIM book, an ABS population workbook or HMD deaths")
-
-
-def catalogue(files: Iterable[SourceFile], folder: str) -> list[dict[str, Any]]:
-    """A record of each file. Refuses a folder that lacks a kind of file, or has one twice."""
-    records: list[dict[str, Any]] = []
-    used: dict[tuple[str, str | None], dict[str, Any]] = {}
+def catalogue(
+    files: Iterable[SourceFile], folder: str, settings: FileSettings
+) -> list[dict[str, Any]]:
+    """A record of each file and kind. Refuses a folder whose files do not make one whole."""
+    records, found = [], []
+    seen: dict[str, str] = {}
     for file in files:
-        found = read(file)
-        if isinstance(found, Reading) and (twin := used.get((found.kind, found.cause))):
-            if twin["sha256"] != file.sha256:
-                raise InputError(
-                    f"{twin['file']} ({twin['title']}) and {file.name} ({found.title}) are two "
-                    f"sources for the same figures, and they differ. Keep one of them in {folder}."
-                )
-            found = Ignored(f"a copy of {twin['file']}")
-        if isinstance(found, Ignored):
-            records.append(record(file, IGNORED, note=found.reason))
+        result = (
+            Ignored(f"a copy of {seen[file.sha256]}")
+            if file.sha256 in seen
+            else read(file, settings)
+        )
+        if isinstance(result, Ignored):
+            records.append(record(file, IGNORED, note=result.reason))
         else:
-            used[found.kind, found.cause] = _describe(file, found)
-            records.append(used[found.kind, found.cause])
+            seen[file.sha256] = file.name
+            found += [(file, reading) for reading in result]
+    used = []
+    for file, reading in found:
+        if reason := _superseded(reading, [each for _, each in found]):
+            records.append(record(file, IGNORED, note=reason))
+        else:
+            used.append(reading)
+            records.append(_describe(file, reading))
 
-    if missing := [text for kind, text in NEEDED.items() if all(kind != k for k, _ in used)]:
+    kinds = {reading.kind for reading in used}
+    missing = ["deaths"] * (not kinds - {POPULATION}) + ["population"] * (POPULATION not in kinds)
+    if missing:
+        ignored = [f"{each['file']}: {each['note']}" for each in records if each["kind"] == IGNORED]
         raise InputError(
-            f"{folder} has no {', and no '.join(missing)}. Put the publishers' files directly in "
-            "that folder; docs/inputs.md lists them."
+            f"{folder} has no {' and no '.join(missing)} by year, sex and age."
+            + (f" These were ignored:\n{listing(ignored)}\n" if ignored else " ")
+            + "Put the files directly in that folder; docs/inputs.md lists the formats."
         )
-    simulated = [entry["file"] for entry in used.values() if entry["simulated"]]
-    if 0 < len(simulated) < len(used):
-        raise InputError(
-            f"{folder} mixes real files with simulated ones. Take out {', '.join(simulated)}."
-        )
+    _require_alike(used, folder)
+    for kind in kinds:
+        merged([reading for reading in used if reading.kind == kind])
     return records
 
 
@@ -74,35 +74,141 @@ def record(file: SourceFile, kind: str, **more: Any) -> dict[str, Any]:
     return known | blank | {"simulated": False} | more
 
 
+def readings(files: Iterable[SourceFile], kind: str, settings: FileSettings) -> list[Reading]:
+    """The readings of one kind, from files that the catalogue has accepted."""
+    results = (read(file, settings) for file in files)
+    return [
+        each for found in results if isinstance(found, list) for each in found if each.kind == kind
+    ]
+
+
+def merged(found: Sequence[Reading]) -> pl.DataFrame:
+    """Readings of one kind as one table. A cell that several files give must be the
+    same in each."""
+    rows = pl.concat([reading.rows for reading in found], how="diagonal")
+    value = "population" if found[0].kind == POPULATION else "deaths"
+    key = ["year", "sex", "age_from", "age_to"]
+    if "cause" in rows.columns:
+        spelling = parse_causes(rows["cause"].unique(maintain_order=True))
+        rows, key = rows.with_columns(pl.col("cause").replace_strict(spelling)), [*key, "cause"]
+    refuse_overlap(rows)
+    first = {f"first_{name}": pl.col(name).first().over(key) for name in (value, "file", "place")}
+    is_first = pl.struct(key).is_first_distinct()
+    repeats = rows.with_columns(**first, again=~pl.struct(*key, "file").is_first_distinct()).filter(
+        ~is_first
+    )
+    wrong = repeats.filter(pl.col("again") | pl.col(value).ne_missing(pl.col(f"first_{value}")))
+    if len(wrong):
+        lines = [
+            f"{row['file']}, {row['place']} has {_figure(row[value])} for {_cell(row)}; "
+            f"{row['first_file']}, {row['first_place']} has {_figure(row[f'first_{value}'])}"
+            for row in wrong.head(MOST_LISTED).iter_rows(named=True)
+        ]
+        remedy = (
+            "Give each year, sex, age and cause one row: add up any further breakdown."
+            if wrong["again"].any()
+            else "The files disagree, as different editions or sources do. Keep one of them."
+        )
+        raise InputError(
+            f"The same {value} are given more than once:\n{listing(lines, len(wrong))}\n{remedy}"
+        )
+    return rows.filter(is_first)
+
+
+def cause_deaths(
+    by_cause: Sequence[Reading], all_causes: Sequence[Reading], settings: FileSettings
+) -> pl.DataFrame:
+    """The deaths that the cause model is fitted to. With none by cause, those from all causes."""
+    if not by_cause:
+        rows = merged(all_causes).with_columns(
+            cause=pl.lit(ALL_CAUSES), published_total=pl.lit(None, pl.Float64)
+        )
+    else:
+        rows = merged(by_cause)
+    if not settings.missing_is_zero or any(reading.factors for reading in by_cause):
+        return rows
+    axes = [rows.select(name).unique().sort(name) for name in ("year", "sex", "cause")]
+    cells = grid([*axes, rows.select("age_from", "age_to").drop_nulls("age_from").unique()])
+    absent = cells.join(rows, on=cells.columns, how="anti", nulls_equal=True)
+    zeros = absent.with_columns(deaths=0.0, file=pl.lit(rows["file"][0]), place=pl.lit("no row"))
+    return pl.concat([rows, zeros], how="diagonal")
+
+
+def published_factors(found: Iterable[Reading]) -> pl.DataFrame:
+    """The comparability factor of each GRIM cause; null where its file gives none."""
+    rows = [(r.file, cause, factor) for r in found for cause, factor in r.factors.items()]
+    schema = {"file": pl.String, "cause": pl.String, "comparability_factor": pl.Float64}
+    frame = pl.DataFrame(rows, schema, orient="row").sort(
+        "comparability_factor", nulls_last=True, maintain_order=True
+    )
+    return frame.unique("cause", keep="first", maintain_order=True)
+
+
+def coverage(reading: Reading) -> dict[str, Any]:
+    bands, years = bands_in(reading.rows), reading.rows["year"]
+    top = bands and (f"{bands[-1][0]}+" if bands[-1][1] is None else bands[-1][1])
+    ages = f"{bands[0][0]} to {top}" if bands else "unknown"
+    return {"first_year": years.min(), "last_year": years.max(), "ages": ages}
+
+
 def _describe(file: SourceFile, reading: Reading) -> dict[str, Any]:
-    rows = reading.rows
     return record(
         file,
         reading.kind,
         publisher="Outlive (simulated)" if reading.simulated else reading.publisher,
-        title=reading.title,
-        cause=reading.cause,
-        first_year=rows["year"].min(),
-        last_year=rows["year"].max(),
-        ages=f"{rows['age_from'].min()!s} to {rows['age_from'].max()!s}+",
+        title=reading.title or None,
+        cause=next(iter(reading.factors)) if len(reading.factors) == 1 else None,
         simulated=reading.simulated,
+        note="; ".join(reading.skipped) or None,
+        **coverage(reading),
     )
 
 
-def readings(files: Iterable[SourceFile]) -> list[Reading]:
-    """The readings of files that the catalogue has accepted."""
-    return [found for found in map(read, files) if isinstance(found, Reading)]
+def _superseded(reading: Reading, found: list[Reading]) -> str | None:
+    """Why a sound file is not used, if there is a better one."""
+    for other in found:
+        if other.kind == reading.kind == POPULATION and other.rank < reading.rank:
+            return f"{reading.form}; the population in {other.file} is used instead"
+        if (reading.kind, other.kind) == (SINGLE_AGE_DEATHS, CAUSE_DEATHS) and _is_banded(reading):
+            return f"deaths from all causes by age band, which {other.file} gives by cause"
+        if other.kind == reading.kind == SINGLE_AGE_DEATHS and _is_banded(reading) > _is_banded(
+            other
+        ):
+            return f"deaths by age band, which {other.file} gives by single age"
+    return None
 
 
-def published_rows(found: Iterable[Reading]) -> pl.DataFrame:
-    """The figures of several files of one kind, as one table."""
-    return pl.concat(reading.rows for reading in found)
+def _is_banded(reading: Reading) -> bool:
+    return sum(first == last for first, last in bands_in(reading.rows)) < 10
 
 
-def published_factors(found: Iterable[Reading]) -> pl.DataFrame:
-    """The comparability factor of each GRIM book; null where it gives none."""
-    return pl.DataFrame(
-        [(r.rows["file"][0], r.cause, r.comparability_factor) for r in found],
-        schema={"file": pl.String, "cause": pl.String, "comparability_factor": pl.Float64},
-        orient="row",
-    )
+def _require_alike(used: list[Reading], folder: str) -> None:
+    simulated = [reading.file for reading in used if reading.simulated]
+    if simulated and any(reading.publisher and not reading.simulated for reading in used):
+        raise InputError(
+            f"{folder} mixes real files with simulated ones. Take out {', '.join(simulated)}."
+        )
+    placed = [reading for reading in used if reading.region]
+    for reading in placed:
+        if reading.region != placed[0].region:
+            first, second = (
+                f"{each.file} holds the "
+                f"{'population' if each.kind == POPULATION else 'deaths'} of {each.region}"
+                for each in (placed[0], reading)
+            )
+            raise InputError(f"{first}, but {second}. Use files for one and the same place.")
+    ends = {reading.rows["year"].max(): reading for reading in used if reading.factors}
+    if len(ends) > 1:
+        editions = " and ".join(
+            f"{reading.file} ends in {year!s}" for year, reading in ends.items()
+        )
+        raise InputError(f"{folder} mixes editions of GRIM: {editions}. Use files of one edition.")
+
+
+def _cell(row: dict[str, Any]) -> str:
+    ages = "age unknown" if row["age_from"] is None else band_name((row["age_from"], row["age_to"]))
+    return ", ".join(filter(None, (str(row["year"]), row["sex"], ages, row.get("cause"))))
+
+
+def _figure(value: float | None) -> str:
+    return "a blank" if value is None else f"{value:,.10g}"

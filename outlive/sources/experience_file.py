@@ -2,15 +2,25 @@
 
 from collections.abc import Iterator
 
-import polars as pl
-
 from outlive.names import OLDEST_AGE
-from outlive.sources.columns import Form, Number, Rule, given, sex
+from outlive.settings.model import FileSettings
 from outlive.sources.file import SourceFile
+from outlive.sources.form import SEX, Form, Own, Rule, given
+from outlive.sources.numbers import Number
+from outlive.sources.table import Vocabulary
 
 _REQUIRED = ("year", "sex", "age", "exposure", "deaths")
 FORM = Form(
-    text=("sex",),
+    Vocabulary(
+        {
+            "year": "calendar_year",
+            "sex": "gender",
+            "age": "age_last_birthday",
+            "exposure": "exposures central_exposure exposed_to_risk person_years life_years",
+            "deaths": "actual_deaths number_of_deaths",
+            "mortality_multiplier": "",
+        }
+    ),
     numbers={
         "year": Number(None, 1900, 2200, True, "a year such as 2015"),
         "age": Number(None, 0, OLDEST_AGE, True),
@@ -19,22 +29,19 @@ FORM = Form(
         "deaths": Number(None, 0, 1e8, True, "a whole number of lives"),
         "mortality_multiplier": Number(1, 0, 50),
     },
+    dates=(),
     required=[[name] for name in _REQUIRED],
-    hints={
-        "gender": "sex",
-        "multiplier": "mortality_multiplier",
-        "loading": "mortality_multiplier",
-    },
+    hints=dict.fromkeys(("multiplier", "loading"), "mortality_multiplier"),
 )
 
 
-def read_experience(file: SourceFile) -> pl.DataFrame:
+def read_experience(file: SourceFile, settings: FileSettings | None = None) -> Own:
     """The rows. Several for one year, sex and age are all counted."""
-    return FORM.read(file, _rules()).select(*FORM.values(), "file", "place", sex=sex())
+    table = FORM.read(file, settings or FileSettings(), _rules())
+    return Own(table.cells.select(*FORM.values(), "file", "place", sex=SEX), table.skipped)
 
 
 def _rules() -> Iterator[Rule]:
-    yield "sex", sex().is_null(), "male or female"
     for name in _REQUIRED:
         if name != "sex":
             yield name, ~given(name), "filled in"

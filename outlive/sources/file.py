@@ -1,8 +1,8 @@
 """An input file, and what a reader says about one."""
 
 import codecs
-import re
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
 
@@ -12,6 +12,8 @@ from outlive.errors import InputError
 
 # A title with this word marks a file of the sample, wherever the file has since been moved.
 SIMULATED = "Simulated"
+# The kinds of figures: deaths by cause, population, and deaths from all causes.
+CAUSE_DEATHS, POPULATION, SINGLE_AGE_DEATHS = "cause_deaths", "population", "single_age_deaths"
 
 
 @dataclass(frozen=True)
@@ -23,33 +25,57 @@ class SourceFile:
     def sha256(self) -> str:
         return sha256(self.content).hexdigest()
 
-    def text(self) -> str:
-        """The content as text with plain line ends, in UTF-16, UTF-8 or Windows-1252."""
-        marked = self.content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        for encoding in ("utf-16",) if marked else ("utf-8-sig", "cp1252"):
+    @property
+    def is_hidden(self) -> bool:
+        """A lock file of Excel's or LibreOffice's, or one that an operating system left."""
+        return self.name.rpartition("/")[2].startswith(("~$", "."))
+
+    def text(self, most_bytes: int | None = None) -> str:
+        """The content, or its start, with plain line ends: from UTF-16, UTF-8 or Windows-1252."""
+        content, start = self.content[:most_bytes], self.content[:200]
+        encodings: tuple[str, ...] = ("utf-8-sig", "cp1252")
+        if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            encodings = ("utf-16",)
+        elif start.count(0) > len(start) / 3:  # UTF-16 with no mark
+            encodings = (
+                "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be",
+            )
+        for encoding in encodings:
             try:
-                text = self.content.decode(encoding)
-            except UnicodeDecodeError:
+                decoder = codecs.getincrementaldecoder(encoding)()
+                text = decoder.decode(content, final=len(content) == len(self.content))
+            except UnicodeError:
                 continue
             if "\0" not in text:
-                return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+                if "\r" in text:
+                    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+                return text.removesuffix("\x1a")
         raise InputError(f"{self.name} is not readable as text. Save it as CSV in UTF-8.")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The figures of a published file, with `file` and `place` on each row."""
+    """A file's figures of one kind, with `file` and `place` on each row."""
 
     kind: str
-    publisher: str
+    form: str  # what the file was taken for
     title: str
     rows: pl.DataFrame
-    cause: str | None = None
-    comparability_factor: float | None = None
+    publisher: str | None = None
+    region: str | None = None  # if the file says
+    skipped: Sequence[str] = ()
+    # GRIM's causes, each with the comparability factor that the file gives, if it gives one.
+    factors: Mapping[str, float | None] = field(default_factory=dict)
+    # Of several sources for the population, only those of the lowest rank are used.
+    rank: int = 0
 
     @property
     def simulated(self) -> bool:
         return SIMULATED in self.title
+
+    @property
+    def file(self) -> str:
+        return self.rows["file"][0]
 
 
 @dataclass(frozen=True)

@@ -1,49 +1,74 @@
-"""The Human Mortality Database's deaths by year and single age."""
+"""The Human Mortality Database's deaths, exposures and population."""
 
 import re
 
-from outlive.errors import InputError
-from outlive.sources.cells import Problems, figures, parse_ages
-from outlive.sources.file import Ignored, Reading, SourceFile
+import polars as pl
 
-KIND = "single_age_deaths"
+from outlive.errors import InputError, listing
+from outlive.sources.figures import CONVERTED, at_mid_year, cells_as_table, figures
+from outlive.sources.file import (
+    POPULATION,
+    SIMULATED,
+    SINGLE_AGE_DEATHS,
+    Ignored,
+    Reading,
+    SourceFile,
+)
+
 PUBLISHER = "Human Mortality Database"
-_COLUMNS = ["Year", "Age", "Female", "Male", "Total"]
+_COLUMNS = ["year", "age", "female", "male", "total"]
+_TITLE = (
+    r"(.*?),\s*(Deaths|Exposure to risk|Population size)\s*(\(period [15]x1\)|\((?:abridged|"
+    r"1-year)\))"
+)
+_REMEDY = "Download the file again from its publisher."
 
 
-def read_hmd_deaths(file: SourceFile) -> Reading | Ignored | None:
-    """Male and female deaths from all causes; None if the file is not the HMD's."""
+def read_hmd(file: SourceFile) -> Reading | Ignored | None:
+    """Males and females by year and age; None if the file is not the HMD's."""
     # Dropping the zero bytes finds the heading in UTF-16 too, without decoding any unrelated file.
     if not re.search(
-        rb"Year\s+Age\s+Female\s+Male\s+Total", file.content[:2000].replace(b"\0", b"")
+        rb"(?i)Year +Age +Female +Male +Total", file.content[:2000].replace(b"\0", b"")
     ):
         return None
     lines = file.text().split("\n")
-    header = next((i for i, line in enumerate(lines) if line.split() == _COLUMNS), 0)
+    header = next((i for i, line in enumerate(lines) if line.lower().split() == _COLUMNS), 0)
     title = " ".join(" ".join(lines[:header]).split())
-    if "Deaths (period 1x1)" not in title:
-        return Ignored("laid out as an HMD table, but its title is not Deaths (period 1x1)")
-    if not re.search(r"\bAustralia, Deaths", title):
-        raise InputError(
-            f"{file.name} (line 1) holds deaths for {title.partition(',')[0]}, but the population "
-            "is Australia's. Use the HMD's Deaths_1x1.txt for Australia."
+    if not (match := re.match(_TITLE, title)):
+        return Ignored(
+            "laid out as an HMD table, but not titled as yearly deaths, exposures or population"
         )
+    region, what = match[1].removeprefix(SIMULATED).strip(), match[2]
+    name = "deaths" if what == "Deaths" else "population"
 
-    problems = Problems(file.name)
-    rows = []
+    cells: list[tuple[str | None, ...]] = []
+    short = []
     for number, line in enumerate(lines[header + 1 :], start=header + 2):
-        cells, place = line.split(), f"line {number}"
-        if not cells:
-            continue
-        if len(cells) != len(_COLUMNS):
-            problems.add(place, f"{len(cells)} values, not 5; the file may be truncated")
-        elif not re.fullmatch(r"\d{4}", cells[0]) or (ages := parse_ages(cells[1])) is None:
-            problems.add(place, f"{cells[0]!r} and {cells[1]!r} are not a year and an age")
-        else:
-            for sex, text in (("female", cells[2]), ("male", cells[3])):
-                rows.append((place, int(cells[0]), sex, *ages, problems.number(text, place)))
-    if not rows:
-        problems.add(f"line {header + 2}", "there are no deaths below the heading")
-    problems.refuse_any()
-    frame = figures(file.name, rows, "deaths")
-    return Reading(KIND, PUBLISHER, title, frame)
+        if len(row := line.split()) == len(_COLUMNS):
+            cells += [(f"line {number}", row[0], _COLUMNS[i], row[1], row[i]) for i in (2, 3)]
+        elif row:
+            short.append(f"line {number}: {len(row)} values, not 5; the file may be truncated")
+    if short or not cells:
+        found = short or [f"line {header + 2}: there is nothing below the heading"]
+        raise InputError(f"{file.name} cannot be read:\n{listing(found)}\n{_REMEDY}")
+    table = cells_as_table(file.name, cells, "year", "sex", "age", name)
+    table.skip((pl.col(name) == ".").all().over("year"), "years with no figures")
+    # Where the territory changed, 1990- is the population before that, and 1990+ the one after.
+    sides = table.cells.select("place", side=pl.col("year").str.extract(r"\d([+-])$")).unique()
+    table.cells = table.cells.with_columns(pl.col("year").str.strip_chars_end("+-"))
+    rows, rank = figures(table, [name], "point", _REMEDY), 0
+    if rows.is_empty():
+        return Ignored("an HMD table with no figures")
+    if what == "Exposure to risk":
+        rank = 1
+    elif what == "Population size":
+        side = rows.join(sides, on="place", maintain_order="left")["side"]
+        rows, rank = (
+            at_mid_year(rows.filter(side.ne_missing("-")), rows.filter(side.ne_missing("+"))),
+            2,
+        )
+        table.skipped.append(CONVERTED)
+    kind = SINGLE_AGE_DEATHS if name == "deaths" else POPULATION
+    return Reading(
+        kind, f"HMD {what.lower()}", title, rows, PUBLISHER, region, table.skipped, rank=rank
+    )

@@ -4,12 +4,35 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from outlive.names import CAUSES, OLDEST_AGE
-from outlive.sources.columns import Form, Number, Rule, given, sex
+from outlive.names import OLDEST_AGE
+from outlive.settings.model import FileSettings
 from outlive.sources.file import SourceFile
+from outlive.sources.form import SEX, Form, Own, Rule, given
+from outlive.sources.numbers import Number
+from outlive.sources.table import Vocabulary
 
+# A synonym must leave no doubt. `pension` might be monthly, so it is only a hint.
+_SYNONYMS = {
+    "policy_id": "id policy policy_no policy_num policy_number policy_ref pol_id pol_no "
+    "contract_id "
+    ""
+    "contract_no contract_number member_id member_no member_number",
+    "sex": "gender",
+    "age": "current_age attained_age age_years",
+    "date_of_birth": "dob birth_date born",
+    "product": "product_type",
+    "annual_payment": "annual_annuity annual_pension annual_amount annual_benefit yearly_payment "
+    "payment_pa annuity_pa pension_pa",
+    "annual_premium": "premium_pa yearly_premium",
+    "payments_per_year": "payment_frequency",
+    "reserve": "reserves",
+    "sum_insured": "sum_assured face_amount death_benefit",
+    "count": "lives number_of_lives no_of_lives",
+    **dict.fromkeys(("cause_benefit", "benefit_cause", "mortality_multiplier", "payment_cv"), ""),
+    **dict.fromkeys(("risk_group", "segment"), ""),
+}
 _TEXT = ("policy_id", "segment", "risk_group")
-_MONEY = Number(0, 0, 1e15, need="an amount of 0 or more, written as 12500.00")
+_MONEY = Number(0, 0, 1e15, need="an amount of 0 or more", is_money=True)
 _NUMBERS = {
     "age": Number(None, 0, OLDEST_AGE, True),
     "count": Number(1, 0, 1e9, True),
@@ -17,7 +40,7 @@ _NUMBERS = {
     "mortality_multiplier": Number(1, 0, 50),
     "payment_cv": Number(0, 0, 1),
     **dict.fromkeys(("annual_payment", "annual_premium", "sum_insured", "cause_benefit"), _MONEY),
-    "reserve": Number(0, -1e15, 1e15, need="an amount, written as 12500.00"),
+    "reserve": Number(0, -1e15, 1e15, need="an amount", is_money=True),
 }
 MOST_CVS = 20
 _HINTS = {
@@ -28,33 +51,35 @@ _HINTS = {
     **dict.fromkeys(("count", "counts", "lives"), "count"),
     **dict.fromkeys(("reserve", "reserves"), "reserve"),
     "frequency": "payments_per_year",
-    "gender": "sex",
 }
 FORM = Form(
-    (*_TEXT, "sex", "date_of_birth", "product", "benefit_cause"),
+    Vocabulary(_SYNONYMS),
     _NUMBERS,
+    ["date_of_birth"],
     [["policy_id"], ["sex"], ["age", "date_of_birth"], ["annual_payment", "sum_insured"]],
     _HINTS,
 )
 
 
-def read_portfolio(file: SourceFile) -> pl.DataFrame:
+def read_policies(file: SourceFile, settings: FileSettings | None = None) -> Own:
     """The policies. Raises one error that lists every bad row."""
-    return FORM.read(file, _rules()).select(
+    table = FORM.read(file, settings or FileSettings(), _rules())
+    rows = table.cells.select(
         *_TEXT,
         *FORM.values(),
-        pl.col("benefit_cause").str.to_lowercase(),
+        "benefit_cause",
         "file",
         "place",
         product=_product(),
-        sex=sex(),
-        date_of_birth=_birth(),
+        sex=SEX,
+        date_of_birth="date_of_birth as date",
+        lacks_century="date_of_birth lacks century",
     )
+    return Own(rows, table.skipped)
 
 
-def _birth() -> pl.Expr:
-    day = pl.col("date_of_birth").str.extract(r"^(\d{4}-\d\d-\d\d)(?:[ T]00:00:00)?$")
-    return day.str.to_date("%Y-%m-%d", strict=False)
+def read_portfolio(file: SourceFile, settings: FileSettings | None = None) -> pl.DataFrame:
+    return read_policies(file, settings).rows
 
 
 def _product() -> pl.Expr:
@@ -67,14 +92,12 @@ def _product() -> pl.Expr:
 
 def _rules() -> Iterator[Rule]:
     yield "policy_id", ~given("policy_id"), "filled in"
-    yield "policy_id", given("policy_id") & pl.col("policy_id").is_duplicated(), "unique"
-    yield "sex", sex().is_null(), "male or female"
-    yield "age", ~given("age") & ~given("date_of_birth"), "filled in, or date_of_birth"
     yield (
-        "date_of_birth",
-        ~given("age") & given("date_of_birth") & _birth().is_null(),
-        "written as 1950-12-31",
+        "policy_id",
+        given("policy_id") & pl.col("policy_id").is_duplicated(),
+        "unique; this policy is there more than once",
     )
+    yield "age", ~given("age") & ~given("date_of_birth"), "filled in, or date_of_birth"
 
     is_life, is_annuity = _product() == "life", _product() == "annuity"
     yield "product", ~is_life & ~is_annuity, "annuity or life"
@@ -89,9 +112,8 @@ def _rules() -> Iterator[Rule]:
         is_life & (FORM.value("annual_payment") > 0),
         "0 for life cover; a premium is annual_premium",
     )
-    is_cause = pl.col("benefit_cause").str.to_lowercase().is_in(CAUSES).fill_null(False)
-    needs_cause = given("benefit_cause") | (FORM.value("cause_benefit") > 0)
-    yield "benefit_cause", needs_cause & ~is_cause, f"one of {', '.join(CAUSES)}"
+    needs_cause = (FORM.value("cause_benefit") > 0) & ~given("benefit_cause")
+    yield "benefit_cause", needs_cause, "filled in where there is a cause_benefit"
 
     cv = FORM.value("payment_cv")
     yield (

@@ -62,7 +62,11 @@ FAULTS = [
         without((pl.col("cause") == "mental") & (pl.col("year") > 2014)),
         "(2015, female",
     ),
-    ("raw_cause_deaths.causes_have_no_gaps", without(pl.col("age_from") == 60), "break at 60"),
+    (
+        "raw_cause_deaths.causes_have_no_gaps",
+        without(pl.col("age_from") == 60),
+        "break between 55–59 and 65–69",
+    ),
     (
         "raw_cause_deaths.causes_within_total",
         changed("deaths", MENTAL, 9000),
@@ -79,7 +83,6 @@ FAULTS = [
         without(pl.col("year") == 1990),
         "(1990, female, age 0): missing",
     ),
-    ("raw_population.population_has_no_gaps", without(pl.col("age_from") == 100), "break at 100"),
     (
         "raw_single_age_deaths.single_ages_have_no_gaps",
         without(CELL),
@@ -96,9 +99,24 @@ FAULTS = [
         "population is 0",
     ),
     (
-        "single_age_experience.single_ages_match",
-        changed("deaths", pl.col("age") == 100, None),
-        "age 100",
+        "checked_deaths.deaths_suit_the_population:population",
+        changed("population", pl.lit(True), pl.col("population") / 3.2),
+        "one state",
+    ),
+    (
+        "deaths.last_year_is_complete",
+        changed("deaths_adjusted", pl.col("year") == 2016, pl.col("deaths") * 0.8),
+        "2016 has 7",
+    ),
+    (
+        "deaths.last_year_is_not_light",
+        changed("deaths_adjusted", pl.col("year") == 2016, pl.col("deaths") * 0.93),
+        "incomplete",
+    ),
+    (
+        "aggregation.every_scenario_is_run",
+        without(pl.col("scenario") == "pandemic"),
+        "pandemic is left out",
     ),
     (
         "population.population_moves_smoothly",

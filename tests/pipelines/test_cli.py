@@ -1,11 +1,14 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import duckdb
 import pytest
 
+from pipelines.settings import load_settings
 from tests.support import command
 
 QUERY = "select '007' as id, 1234567.125::double as x, null as gap, 0.5 as d"
@@ -64,3 +67,27 @@ def test_help_and_sql_start_without_the_heavy_libraries():
     ).stdout.split()
     assert "duckdb" in loaded
     assert not {"dagster", "great_expectations", "numba", "polars", "scipy"} & set(loaded)
+
+
+def test_init_writes_files_that_work_and_overwrites_nothing(tmp_path):
+    assert command("init", cwd=tmp_path).returncode == 0
+    config, book = tmp_path / "outlive.toml", tmp_path / "portfolio.csv"
+    assert load_settings(config, []) == load_settings(None, [], portfolio=book)
+    assert "3, for 42 lives" in command("inspect", book).stdout
+
+    # Each default that is shown is the real one.
+    shown = config.read_text().partition("# A comparability factor of your own")[0]
+    config.write_text(re.sub(r"(?m)^# (?!data |experience )(\w+ = \S)", r"\1", shown))
+    assert len(tomllib.loads(config.read_text())["model"]) == 7
+    assert load_settings(config, []) == load_settings(None, [], portfolio=book)
+    again = command("init", cwd=tmp_path)
+    assert (again.returncode, "Nothing was written" in again.stderr) == (2, True)
+
+
+def test_inspect_refuses_as_a_run_would(tmp_path):
+    (tmp_path / "book.csv").write_text("id,gender,dob,annual_payment\n1,M,01/02/1950,9\n")
+    result = command("inspect", "book.csv", cwd=tmp_path)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert "row 2: date_of_birth is '01/02/1950', and day and month" in result.stderr
+    result = command("inspect", "book.csv", "--set", "files.date_order=month_first", cwd=tmp_path)
+    assert "1950-01-02" in result.stdout

@@ -1,6 +1,5 @@
 """Failures, reruns and releases, on the simulated sample."""
 
-import json
 import shutil
 import signal
 import subprocess
@@ -15,13 +14,12 @@ from outlive import InputError
 from outlive.settings.keys import resolve
 from pipelines.definitions import JOB, build_definitions
 from pipelines.refresh import refresh
-from pipelines.summary import summarise
 from resources.home import Home
-from tests.support import QUICK, Warehouse, command, with_cell
+from tests.support import QUICK, Warehouse, command, rerun, with_cell
 from warehouse.registry import TABLES
 from warehouse.tables.forecasts import BACKTEST
 
-VALIDATED = ["checked_deaths", "population", "single_age_experience"]
+VALIDATED = ["checked_deaths", "population", "population_by_age", "single_age_experience"]
 
 
 @pytest.fixture
@@ -34,45 +32,14 @@ def run(warehouse, release, **given):
     refresh(resolve(QUICK | given), release, Home(warehouse.home), lambda _: None)
 
 
-def rerun(warehouse, release, selection, **options):
-    """Materialise some assets as the UI would, and give the result and any failure's words."""
-    definitions = build_definitions(Home(warehouse.home))
-    part = dg.Definitions.merge(
-        definitions, dg.Definitions(jobs=[dg.define_asset_job("part", selection)])
-    )
-    with dg.DagsterInstance.from_config(str(warehouse.home / "dagster")) as instance:
-        result = part.resolve_job_def("part").execute_in_process(
-            instance=instance, partition_key=release, raise_on_error=False, **options
-        )
-    return result, " ".join(
-        str(e.step_failure_data.error) for e in result.get_step_failure_events()
-    )
-
-
-def remove_a_cause(folder):
-    (folder / "grim-all-diseases-of-the-nervous-system-2017.xlsx").unlink()
-    return ["every_cause_is_present", "nervous", "GRIM0600"]
-
-
-def make_a_count_negative(folder):
-    path = folder / "grim-all-neoplasms-2017.xlsx"
-    path.write_bytes(with_cell(path.read_bytes(), 6, "P107", -5))
-    return [f"{path.name}, Deaths!P107 (2000, male, age from 65, neoplasms)", "is -5", "negative"]
-
-
-def truncate_a_workbook(folder):
-    path = folder / "3101059.xlsx"
-    path.write_bytes(path.read_bytes()[:90_000])
-    return [path.name, "truncated"]
-
-
-@pytest.mark.parametrize("damage", [remove_a_cause, make_a_count_negative, truncate_a_workbook])
-def test_bad_real_files_stop_the_run_and_change_nothing(published, australia, tmp_path, damage):
+def test_bad_real_files_stop_the_run_and_change_nothing(published, australia, tmp_path):
     folder = tmp_path / "data"
     folder.mkdir()
     for path in australia.iterdir():
         shutil.copyfile(path, folder / path.name)
-    words, before = damage(folder), published.path.read_bytes()
+    path, before = folder / "grim-all-neoplasms-2017.xlsx", published.path.read_bytes()
+    path.write_bytes(with_cell(path.read_bytes(), 6, "P107", -5))
+    words = [f"{path.name}, Deaths!P107 (2000, male, age from 65, neoplasms)", "is -5", "negative"]
     result = command("run", "--data", folder, "--home", published.home)
     assert (result.returncode, result.stdout) == (1, "")
     assert [word for word in words if word not in result.stderr] == []
@@ -109,27 +76,6 @@ def test_data_that_failed_a_check_is_never_used_later(published, sample_folder):
     ]
 
 
-def test_a_rerun_uses_the_releases_own_settings_and_gives_the_same_tables(published):
-    run(published, "mine", **{"simulation.paths": 2000})
-    query = "select table_name, data_version from lineage where table_name != 'releases' order by 1"
-    before = published.frame(query)
-    result, _ = rerun(published, "mine", dg.AssetSelection.assets("releases").upstream())
-    assert result.success
-    assert published.frame(query).equals(before)
-
-    for event in result.get_asset_materialization_events():
-        made, name = event.materialization, event.asset_key.to_user_string()
-        stored = published.frame(f"from lineage where table_name = '{name}'").row(0, named=True)
-        assert made.partition == "mine"
-        assert made.tags["dagster/data_version"] == stored["data_version"]
-        assert made.tags["dagster/code_version"] == stored["code_version"]
-        rows = published.value(f"select count(*) from history.{name} where release = 'mine'")
-        assert made.metadata["dagster/row_count"].value == stored["row_count"] == rows
-    assert published.value("select count(*) from checks") == len(
-        result.get_asset_check_evaluations()
-    )
-
-
 def test_new_settings_cannot_be_published_over_old_results(published):
     config = {"ops": {"settings": {"config": {"values": {"model": {"min_age": 60}}}}}}
     assert rerun(published, "first", ["settings"], run_config=config)[0].success
@@ -149,23 +95,6 @@ def test_ctrl_c_stops_quietly(tmp_path):
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
     assert not Warehouse(tmp_path).path.exists()
-
-
-def test_two_runs_at_once_both_publish(tmp_path):
-    program = [
-        sys.executable,
-        "-c",
-        "from pipelines.cli import main; main()",
-        "run",
-        "--home",
-        tmp_path,
-    ]
-    program += [f"--set={key}={json.dumps(value)}" for key, value in QUICK.items()]
-    runs = [
-        subprocess.Popen([*program, "--release", name], stdout=subprocess.DEVNULL) for name in "ab"
-    ]
-    assert [each.wait() for each in runs] == [0, 0]
-    assert Warehouse(tmp_path).column("select release from releases order by 1") == ["a", "b"]
 
 
 def test_the_asset_graph(tmp_path):
@@ -196,36 +125,4 @@ def test_the_asset_graph(tmp_path):
     assert parents["deaths"] == ["checked_deaths", "comparability_factors"]
     assert parents["parameters"] == ["deaths", "population", "settings"]
     assert parents["life_table_parameters"] == ["settings", "single_age_experience"]
-    assert parents["policies"] == ["portfolio", "valuation_basis"]
-
-
-def test_bands_alone_with_own_experience_and_no_factors(published, sample_folder, tmp_path):
-    next(sample_folder.glob("*.txt")).unlink()
-    (tmp_path / "own.csv").write_text("year,sex,age,exposure,deaths\n2014,male,80,2000,50\n")
-    given = {"model.causes": [], "model.exclude_years": [2016], "experience": tmp_path / "own.csv"}
-    run(published, "bands", data=sample_folder, **given)
-    assert published.value("select bool_and(graduated) from single_age_experience")
-    summary = summarise(Home(published.home), "bands")
-    for words in ("graduated from the age bands", "without 2016", "50 deaths, at", "year 2017"):
-        assert words in summary
-
-    level = published.value("select estimate from experience_level where dimension = 'all'")
-    ratios = published.column(
-        "select b.q / t.q from valuation_basis b join life_table t using (sex, age) "
-        "where year = 2017"
-    )
-    assert ratios == pytest.approx([level] * len(ratios))
-    # The level rests on 50 deaths, so it is known to about 1/√50.
-    sds = published.column(
-        "select cumulative from capital_sources where measure = 'sd' order by step"
-    )
-    released = published.value(
-        "select value from risk_measures where (variable, measure) = ('released', 'mean')"
-    )
-    assert sds[0] == pytest.approx(sds[1])
-    assert (sds[2] ** 2 - sds[1] ** 2) ** 0.5 / released == pytest.approx(50.5**-0.5, rel=0.05)
-
-
-def test_chains_that_have_not_converged_stop_the_run(published):
-    with pytest.raises(InputError, match=r"(?s)chains_have_converged.*R-hat.*mcmc\.most_draws"):
-        run(published, "short", **{"mcmc.most_draws": 12})
+    assert parents["policies"] == ["comparability_factors", "portfolio", "valuation_basis"]

@@ -1,6 +1,8 @@
 import pytest
 
 from outlive.errors import SettingsError
+from outlive.names import CAUSES
+from outlive.settings.causes import require_known
 from outlive.settings.keys import as_text, from_text
 from pipelines.settings import load_settings
 
@@ -39,7 +41,9 @@ def test_a_scenario_joins_the_shipped_ones():
     [
         ("min_age=60", "Did you mean model.min_age?"),
         ("valuaton.year=2020", "Did you mean valuation.year?"),
-        ("icd.factors.mentall=1", "Did you mean icd.factors.mental?"),
+        ("icd.factors.mentall=1", "icd.factors: there is no cause mentall. Did you mean mental?"),
+        ("model.causes=['mental', 'mental+nervous']", "mental is there twice"),
+        ("model.causes=['cancer']", "no cause cancer"),
         ("scenarios.heat.chnage=1", "Did you mean scenarios.heat.change?"),
         ("model=3", "no setting model"),
         ("model.min_age=old", "model.min_age is 'old'"),
@@ -57,7 +61,7 @@ def test_a_scenario_joins_the_shipped_ones():
 )
 def test_refusals(assignment, message):
     with pytest.raises(SettingsError) as refusal:
-        load_settings(None, [assignment])
+        require_known(load_settings(None, [assignment]), CAUSES)
     assert message in str(refusal.value)
 
 

@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-from outlive.names import ALL_CAUSES, CHAPTERS
 from warehouse import columns as c
 from warehouse.schema import Column, Table
 
-_BOOK = replace(
-    c.CAUSE, meaning="ICD chapter of the book, or all.", choices=(ALL_CAUSES, *CHAPTERS)
-)
+_BOOK = replace(c.CAUSE, meaning="The cause, or all.")
+_GRADUATED = Column("graduated", "BOOLEAN", "Whether it is estimated from a wider age band.")
 _BAND_OR_UNKNOWN = c.AGE_FROM.or_null("for deaths of unknown age")
 _FACTOR = Column(
     "comparability_factor", "DOUBLE", "Deaths under ICD-10 for each under ICD-9.", low=0.1, high=10
@@ -16,7 +14,7 @@ _FACTOR = Column(
 
 RAW_CAUSE_DEATHS = Table(
     "raw_cause_deaths",
-    "Deaths by year of registration, sex, age band and cause, as the GRIM books publish them.",
+    "Deaths by year, sex, age and cause, as the files give them.",
     (_BOOK, c.YEAR, c.SEX, _BAND_OR_UNKNOWN),
     (
         c.AGE_TO,
@@ -32,7 +30,7 @@ RAW_CAUSE_DEATHS = Table(
 
 RAW_COMPARABILITY_FACTORS = Table(
     "raw_comparability_factors",
-    "The comparability factor that each GRIM book publishes.",
+    "The comparability factor that GRIM publishes for each cause. Empty for other sources.",
     (_BOOK,),
     (_FACTOR.or_null("if the book gives none"), c.FILE),
     guarded=True,
@@ -40,7 +38,8 @@ RAW_COMPARABILITY_FACTORS = Table(
 
 RAW_POPULATION = Table(
     "raw_population",
-    "Estimated resident population by year, sex and single age, as the ABS publishes it.",
+    "Mid-year population by year, sex and age, as the files give it or as converted from 1 "
+    "January.",
     (c.YEAR, c.SEX, c.AGE_FROM),
     (c.AGE_TO, c.POPULATION, c.FILE, c.PLACE),
     guarded=True,
@@ -48,17 +47,16 @@ RAW_POPULATION = Table(
 
 RAW_SINGLE_AGE_DEATHS = Table(
     "raw_single_age_deaths",
-    "Deaths from all causes by year, sex and single age, as the HMD publishes them. Empty "
-    "without its file.",
-    (c.YEAR, c.SEX, c.AGE_FROM),
+    "Deaths from all causes by single age, if a file gives them beside those by cause.",
+    (c.YEAR, c.SEX, _BAND_OR_UNKNOWN),
     (c.AGE_TO, c.DEATHS, c.FILE, c.PLACE),
     guarded=True,
 )
 
 CHECKED_DEATHS = Table(
     "checked_deaths",
-    "Deaths from the ten chapters and from other causes, from the first year that every book "
-    "and the population cover.",
+    "Deaths from each named cause and from other causes, in the model's age bands, from the first "
+    "year that every cause and the population cover.",
     (c.YEAR, c.SEX, _BAND_OR_UNKNOWN, c.CAUSE),
     (c.AGE_TO, c.DEATHS),
     guarded=True,
@@ -71,23 +69,32 @@ POPULATION = Table(
     (c.AGE_TO, c.POPULATION),
 )
 
+POPULATION_BY_AGE = Table(
+    "population_by_age",
+    "Population by single age, up to 100 and over.",
+    (c.YEAR, c.SEX, c.AGE),
+    (c.AGE_TO, c.POPULATION, _GRADUATED),
+)
+
 SINGLE_AGE_EXPERIENCE = Table(
     "single_age_experience",
     "Deaths from all causes and population by single age. The last age is open.",
     (c.YEAR, c.SEX, c.AGE),
-    (
-        c.DEATHS,
-        c.POPULATION,
-        Column("graduated", "BOOLEAN", "Whether the deaths are estimated from those by age band."),
-    ),
-    guarded=True,
+    (c.DEATHS, c.POPULATION, _GRADUATED),
 )
 
 COMPARABILITY_FACTORS = Table(
     "comparability_factors",
-    "The factors applied to the deaths of 1979–1996.",
+    "The factors that make earlier deaths comparable with today's.",
     (c.CAUSE,),
-    (_FACTOR, Column("origin", "VARCHAR", "The settings, a workbook, or the thesis's table 15.1.")),
+    (
+        _FACTOR,
+        Column("origin", "VARCHAR", "The settings, a workbook, the thesis's table 15.1, or none."),
+        replace(c.FIRST_YEAR, meaning="First year adjusted.").or_null(
+            "for plain tables, where it is their first"
+        ),
+        replace(c.LAST_YEAR, meaning="Last year adjusted.").or_null("if none is"),
+    ),
 )
 
 DEATHS = Table(
@@ -99,12 +106,15 @@ DEATHS = Table(
         Column(
             "deaths_adjusted",
             "DOUBLE",
-            "In 1979–1996, deaths times the comparability factor, rounded half up; otherwise "
-            "deaths. Years before 1979 are not comparable with later ones.",
+            "In its years, deaths times the comparability factor, rounded half up; otherwise "
+            "deaths. GRIM's years before 1979 are not comparable with later ones.",
             "persons",
         ),
-        Column("icd_revision", "INTEGER", "The revision of the ICD that the year was coded in."),
+        Column(
+            "icd_revision", "INTEGER", "The revision of the ICD that the year was coded in."
+        ).or_null("unless the deaths are GRIM's"),
     ),
+    guarded=True,
 )
 
 TABLES = (
@@ -114,6 +124,7 @@ TABLES = (
     RAW_SINGLE_AGE_DEATHS,
     CHECKED_DEATHS,
     POPULATION,
+    POPULATION_BY_AGE,
     SINGLE_AGE_EXPERIENCE,
     COMPARABILITY_FACTORS,
     DEATHS,

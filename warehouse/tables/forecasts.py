@@ -56,7 +56,8 @@ RATE_DISTRIBUTION = Table(
 
 CAUSE_SHARES = Table(
     "cause_shares",
-    "The share of deaths that each cause will be seen to have, and the leading causes.",
+    "The share of deaths that each of the model's causes will be seen to have, and which "
+    "will lead.",
     (*_CELL, c.CAUSE),
     (
         _WEIGHT,
@@ -107,6 +108,9 @@ LIFE_TABLE = Table(
             "DOUBLE",
             "Value of 1 at the end of each year lived, on the cohort's mortality, at "
             "life_table.interest. Add 1 for payment in advance.",
+        ),
+        Column(
+            "insurance", "DOUBLE", "Value of 1 at the end of the year of death, on the same basis."
         ),
         *(
             Column(f"{name}_q{p:02}", "DOUBLE", f"{p}% quantile of {name} over the model's draws.")

@@ -43,6 +43,9 @@ PORTFOLIO = Table(
         c.SEX,
         c.AGE.or_null("if it follows from the date of birth"),
         Column("date_of_birth", "DATE", "Used if there is no age.").or_null("if none is given"),
+        Column(
+            "lacks_century", "BOOLEAN", "Whether its year had two digits, and was put in the 1900s."
+        ),
         _MULTIPLIER,
         *TERMS,
         c.FILE,

@@ -21,22 +21,30 @@ SOURCE_FILES = Table(
         Column(
             "kind",
             "VARCHAR",
-            "cause_deaths, population, single_age_deaths, portfolio, experience or ignored.",
+            "cause_deaths, population, single_age_deaths, portfolio, experience, packed "
+            "or ignored.",
         ),
         c.FILE,
     ),
     (
         Column("sha256", "VARCHAR", "Hash of the file, and the name of its copy under files/."),
         Column("bytes", "BIGINT", "Size of the file."),
-        Column("publisher", "VARCHAR", "Who issued it.").or_null("unless it is a published file"),
-        Column("title", "VARCHAR", "Its own title.").or_null("unless it is a published file"),
+        Column("publisher", "VARCHAR", "Who issued it.").or_null("if that is not known"),
+        Column("title", "VARCHAR", "Its own title.").or_null("if that is not known"),
         c.CAUSE.or_null("unless it is a GRIM book, and all for the book of all causes"),
-        c.FIRST_YEAR.or_null("unless it is a published file"),
-        c.LAST_YEAR.or_null("unless it is a published file"),
-        Column("ages", "VARCHAR", "Ages covered.").or_null("unless it is a published file"),
+        c.FIRST_YEAR.or_null("unless it holds deaths or population"),
+        c.LAST_YEAR.or_null("unless it holds deaths or population"),
+        Column("ages", "VARCHAR", "Ages covered.").or_null("unless it holds deaths or population"),
         c.SIMULATED,
         Column("note", "VARCHAR", "What was ignored, and why.").or_null("if nothing was"),
     ),
+)
+
+SKIPPED = Table(
+    "skipped",
+    "What was left out of the portfolio and experience files: titles, totals, notes and columns.",
+    (c.FILE,),
+    (Column("note", "VARCHAR", "What was left out."),),
 )
 
 CHECKS = Table(
@@ -85,4 +93,4 @@ RELEASES = Table(
     ),
 )
 
-TABLES = (RELEASES, SETTINGS, SOURCE_FILES, CHECKS, LINEAGE)
+TABLES = (RELEASES, SETTINGS, SOURCE_FILES, SKIPPED, CHECKS, LINEAGE)

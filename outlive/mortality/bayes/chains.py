@@ -72,7 +72,7 @@ class Hamiltonian(Chain):
         energy = momentum @ momentum / 2 - self.value
         value = leapfrog(point, gradient, momentum, self.root, step, steps, self.data)
         gain = energy + value - momentum @ momentum / 2 if np.isfinite(value) else -np.inf
-        acceptance = np.exp(min(gain, 0))
+        acceptance = float(np.exp(min(gain, 0)))
         if self.rng.random() < acceptance:
             self.point, self.value, self.gradient = point, value, gradient
         return acceptance - 0.8

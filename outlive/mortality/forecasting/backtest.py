@@ -9,8 +9,7 @@ import polars as pl
 from outlive.arrays import Floats, Ints, axis, quantiles_over_draws, to_frame
 from outlive.errors import InputError
 from outlive.mortality.bayes.posterior import quick_draws
-from outlive.mortality.comparability import FIRST_COMPARABLE_YEAR
-from outlive.mortality.experience import Experience, by_chapter
+from outlive.mortality.experience import Experience, by_chapter, first_comparable_year
 from outlive.mortality.forecasting.calibrated import Calibrated, calibrate
 from outlive.mortality.forecasting.models import MODELS, forecast_with
 from outlive.mortality.forecasting.projection import Thesis
@@ -30,11 +29,7 @@ def comparable_history(
     deaths: pl.DataFrame, population: pl.DataFrame, settings: Settings
 ) -> Experience:
     """Every year that the cause model could be fitted to, whatever its own window."""
-    years = deaths["year"].to_numpy()
-    whole = {
-        "first_year": max(int(years.min()), FIRST_COMPARABLE_YEAR),
-        "last_year": int(years.max()),
-    }
+    whole = {"first_year": first_comparable_year(deaths), "last_year": deaths["year"].max()}
     return by_chapter(deaths, population, settings.model.model_copy(update=whole))
 
 

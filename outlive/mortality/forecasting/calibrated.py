@@ -18,11 +18,12 @@ from outlive.mortality.forecasting.layer import Component, Conditioned, Layer, M
 from outlive.mortality.forecasting.projection import Projection, in_turn
 from outlive.mortality.model import CauseModel
 from outlive.mortality.moments import match_moments
-from outlive.mortality.trend import or_half, reduced_time
+from outlive.mortality.trend import or_half, reduced_time, regress
 from outlive.names import ALL_CAUSES
 
 # Years of age over which the correlation between bands falls to 0.6.
 AGE_SPAN = 12
+_FEW_DEATHS, _TELLING_DEATHS = 5, 50
 _ONE = np.ones((1, 1))
 _OF_A_CAUSE = (
     Component("slope", "slope", _ONE, 0.02),
@@ -50,7 +51,7 @@ class Calibrated(Projection):
     def __init__(
         self,
         chapters: Experience,
-        causes: list[str],
+        causes: list[str] | None,
         last_year: int,
         eta: float,
         calibration: pl.DataFrame,
@@ -91,8 +92,14 @@ class Calibrated(Projection):
         moves = [each.draw(self._within(years), len(level), rng) for each in self._causes.values()]
         paths = np.concatenate([each.parameters + trend * each.trend for each in moves], axis=2)
         paths += self._levels(years)
+        span = np.ptp(self.experience.years)
         for i, time in enumerate(self._time(years)):
-            yield self._weights(level + slope * time, paths[:, i])
+            # A line fitted to a random walk is off at its end, and in its slope; and the walk goes
+            # on.
+            ahead = max(years[i] - self.experience.years[-1], 0)
+            steps = 2 * span / 15 + ahead / 5 + 6 / 5 * ahead**2 / span + trend * ahead
+            strays = np.sqrt(steps * self._age_drift) * rng.standard_normal(level.shape)
+            yield self._weights(level + slope * time + strays, paths[:, i])
 
     def _within(self, years: Ints) -> Ints:
         if years.min() < (first := self.experience.years[0]):
@@ -118,6 +125,23 @@ class Calibrated(Projection):
         first, last = self.experience.years[[0, -1]]
         start, end = reduced_time(np.array([1, last - first + 1]), self._eta)
         return (reduced_time(years - first + 1, self._eta) - end) / (end - start)
+
+    @cached_property
+    def _age_drift(self) -> Floats:
+        """(C, K + 1) the yearly variance of a random walk in each cell's part of each cause.
+
+        Over T years, a walk's squared distance from its own line averages T/15 of that.
+        """
+        seen, (level, slope) = self.experience, (each.mean(axis=0) for each in self._age_patterns)
+        lines = seen.population[..., None] * np.exp(
+            level + slope * self._time(seen.years)[:, None, None]
+        )
+        lines *= (or_half(seen.deaths.sum(axis=1)) / lines.sum(axis=1))[:, None]
+        excess, squares = ((seen.deaths - lines) ** 2 - lines).sum(axis=0), (lines**2).sum(axis=0)
+        # Cells with few deaths say little, and lean on their cause as a whole.
+        whole = excess.sum(axis=0).clip(min=0) / squares.sum(axis=0)
+        prior = len(lines) * _TELLING_DEATHS**2
+        return 15 / np.ptp(seen.years) * (excess + prior * whole).clip(min=0) / (squares + prior)
 
     @cached_property
     def _age_patterns(self) -> tuple[Floats, Floats]:
@@ -146,14 +170,28 @@ def _standard_deaths(experience: Experience) -> Floats:
     return experience.population @ average
 
 
+def _log_rates(years: Ints, deaths: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+    """Nearly unbiased logarithms of the rates (T, series), and their Poisson variances.
+
+    Adding half a death does that for all but the smallest counts. Those are linearised about a
+    smooth trend instead.
+    """
+    level, slope = regress(years - years.mean(), np.log((deaths + 0.5) / exposure))
+    smooth = exposure * np.exp(level + np.outer(years - years.mean(), slope))
+    smooth *= or_half(deaths.sum(axis=0)) / smooth.sum(axis=0)
+    is_few = smooth.mean(axis=0) < _FEW_DEATHS
+    logs = np.where(is_few, np.log(smooth) + deaths / smooth - 1, np.log(deaths + 0.5))
+    return logs - np.log(exposure), 1 / smooth
+
+
 def _cause_layers(experience: Experience, eta: float) -> dict[str, Layer]:
-    # Adding half a death leaves the logarithm of a Poisson count all but unbiased.
-    deaths, standard = experience.deaths.sum(axis=1) + 0.5, _standard_deaths(experience)
+    years = experience.years
+    values, variances = _log_rates(
+        years, experience.deaths.sum(axis=1), _standard_deaths(experience)
+    )
     return {
-        cause: Layer(
-            experience.years, np.log(n / e)[:, None], 1 / n[:, None, None], _OF_A_CAUSE, eta
-        )
-        for cause, n, e in zip(experience.causes, deaths.T, standard.T, strict=True)
+        cause: Layer(years, values[:, [k]], variances[:, k, None, None], _OF_A_CAUSE, eta)
+        for k, cause in enumerate(experience.causes)
     }
 
 
@@ -177,9 +215,7 @@ def _all_cause_layer(experience: Experience, eta: float, sigma: Floats) -> Layer
         Component("cohort", "cohort", (1 + np.eye(sexes.max() + 1)) / 2, 0.02),
     )
     # Chance and the cause factors are known noise, so that the shocks do not count them again.
-    smooth = match_moments(experience, eta)
-    expected = smooth.rates(experience.years) * experience.population
-    loadings = smooth.weights(experience.years)[..., 1:] * sigma
-    noise = own / np.maximum(expected, 1)[..., None] + loadings @ loadings.mT
-    values = np.log((experience.totals + 0.5) / experience.population)
+    values, variances = _log_rates(experience.years, experience.totals, experience.population)
+    loadings = match_moments(experience, eta).weights(experience.years)[..., 1:] * sigma
+    noise = own * variances[..., None] + loadings @ loadings.mT
     return Layer(experience.years, values, noise, components, eta, ages, sexes)

@@ -11,7 +11,6 @@ from outlive.mortality.bayes.posterior import centred_on
 from outlive.mortality.experience import Experience
 from outlive.mortality.forecasting.layer import Moves
 from outlive.mortality.model import CauseModel
-from outlive.names import merged_into
 
 _RECENT_YEARS = 5
 
@@ -26,11 +25,13 @@ class Projection(ABC):
     # Whether the base loss mixes over the draws, and the life table follows the central rates.
     drifts: bool
 
-    def __init__(self, chapters: Experience, causes: list[str], last_year: int) -> None:
+    def __init__(self, chapters: Experience, causes: list[str] | None, last_year: int) -> None:
         """`chapters` has no causes merged. `last_year` ends the window, even if it is excluded."""
         self.chapters, self.experience = chapters, chapters.merged(causes)
         self.cells, self.last_year = chapters.cells, last_year
-        self.into = merged_into(self.experience.causes)  # the model's cause of each chapter
+        self.into = chapters.positions_in(
+            self.experience.causes[1:]
+        )  # the model's cause of each chapter
 
     @abstractmethod
     def rates(self, years: Ints) -> Floats:
@@ -93,7 +94,7 @@ class Thesis(Projection):
     def __init__(
         self,
         chapters: Experience,
-        causes: list[str],
+        causes: list[str] | None,
         last_year: int,
         model: CauseModel,
         draws: CauseModel,

@@ -16,7 +16,6 @@ from outlive.mortality.forecasting.models import (
     forecast_with,
 )
 from outlive.mortality.forecasting.projection import Projection, Thesis
-from outlive.names import CAUSES
 from outlive.parallel import in_parallel, random_stream
 from outlive.portfolio.lattice import Lattice
 from outlive.portfolio.transform import quantiles
@@ -32,7 +31,7 @@ def project_weights(projection: Projection, settings: Settings) -> pl.DataFrame:
     years = projection.every_year(settings.forecast.horizon)
     weights = projection.by_chapter(projection.weights(years))
     return to_frame(
-        [axis("year", years), projection.cells, axis("cause", CAUSES)],
+        [axis("year", years), projection.cells, axis("cause", projection.chapters.causes)],
         weight=weights,
         rate=projection.rates(years)[:, :, None] * weights,
     )
@@ -85,7 +84,7 @@ def given_draws(expected: Floats, weights: Floats, sigma: Floats) -> list[Floats
 
 
 def project_shares(projection: Projection, settings: Settings) -> pl.DataFrame:
-    """Each cause's share of deaths: its quantiles, its rank, and the chance that it leads."""
+    """Each of the model's causes: its share's quantiles, its rank, and the chance that it leads."""
     years, rng = (
         projection.years_ahead(settings.forecast.horizon),
         random_stream(settings.seed, "shares"),
@@ -93,16 +92,16 @@ def project_shares(projection: Projection, settings: Settings) -> pl.DataFrame:
     expected = projection.rates(years) * projection.experience.population[-1]
     spreads, leads = [], []
     for deaths, weights in zip(expected, projection.draw_weights(years, rng), strict=True):
-        factors = projection.draw_factors(len(weights), 1, rng)[..., projection.into]
-        drawn = rng.poisson(deaths[:, None] * projection.by_chapter(weights) * factors)
+        factors = projection.draw_factors(len(weights), 1, rng)
+        drawn = rng.poisson(deaths[:, None] * weights * factors)
         shares = drawn / np.maximum(drawn.sum(axis=2, keepdims=True), 1)
         spreads.append(quantiles_over_draws(shares, (0.05, 0.25, 0.5, 0.75, 0.95)))
         is_most = drawn == drawn.max(axis=2, keepdims=True)
         leads.append((is_most / is_most.sum(axis=2, keepdims=True)).mean(axis=0))
-    central = projection.by_chapter(projection.weights(years))
+    central = projection.weights(years)
     names = ("q05", "q25", "q50", "q75", "q95")
     return to_frame(
-        [axis("year", years), projection.cells, axis("cause", CAUSES)],
+        [axis("year", years), projection.cells, axis("cause", projection.experience.causes)],
         weight=central,
         rank=np.argsort(np.argsort(-central, kind="stable")) + 1,
         leading=np.array(leads),

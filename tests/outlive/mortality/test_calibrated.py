@@ -7,9 +7,9 @@ import pytest
 from outlive import InputError
 from outlive.arrays import axis, to_array
 from outlive.mortality.bayes.posterior import quick_draws
-from outlive.mortality.experience import by_chapter
+from outlive.mortality.experience import by_chapter, select_experience
 from outlive.mortality.forecasting import backtest
-from outlive.mortality.forecasting.calibrated import Calibrated, calibrate
+from outlive.mortality.forecasting.calibrated import Calibrated, _log_rates, calibrate
 from outlive.mortality.forecasting.layer import (
     COHORT_SPAN,
     PERSISTENCE,
@@ -18,7 +18,7 @@ from outlive.mortality.forecasting.layer import (
     Layer,
 )
 from outlive.mortality.forecasting.population import project_population
-from outlive.mortality.forecasting.tables import LEVELS, given_draws
+from outlive.mortality.forecasting.tables import LEVELS, given_draws, project_shares
 from outlive.mortality.life_table import central_tables
 from outlive.mortality.mle import plan_search
 from outlive.mortality.single_ages import fit_single_ages
@@ -114,10 +114,10 @@ def surface_to(real, last_year, **given):
         settings.model.causes,
     )
     experience = chapters.merged(causes)
-    draws = quick_draws(experience, plan_search(experience, 1 / 150), 50, np.random.default_rng(0))
+    draws = quick_draws(experience, plan_search(experience, 1 / 150), 300, np.random.default_rng(0))
     model = Calibrated(chapters, causes, last_year, 1 / 150, calibrate(experience, 1 / 150), draws)
     trends = fit_single_ages(real.single_ages, settings.life_table, True)
-    return Surface(trends, model, real.raw_population, settings), settings
+    return Surface(trends, model, real.population_by_age, settings), settings
 
 
 def test_the_default_table_is_near_the_official_one(real):
@@ -189,3 +189,18 @@ def test_scores_by_hand():
 def test_too_few_years_to_backtest():
     with pytest.raises(InputError, match="more than 10 comparable years"):
         backtest.choose_origins(np.arange(2000, 2010))
+
+
+def test_cause_shares_from_2006_hold_most_of_what_came(real):
+    surface, settings = surface_to(real, 2006, **{"forecast.horizon": 10})
+    shares = project_shares(surface.projection, settings)
+    later = settings.model.model_copy(update={"first_year": 2007, "last_year": 2016})
+    came = select_experience(real.deaths, real.population, later)
+    seen = (came.deaths / came.totals[..., None]).ravel()
+    assert 0.8 < ((shares["q05"] <= seen) & (shares["q95"] >= seen)).mean() < 0.98
+
+
+def test_a_handful_of_deaths_gives_an_unbiased_level():
+    years, rng = np.arange(25), np.random.default_rng(0)
+    values, variances = _log_rates(years, rng.poisson(0.4, (25, 2000)) * 1.0, np.ones((25, 2000)))
+    assert np.exp(np.average(values, 0, 1 / variances)).mean() == pytest.approx(0.4, rel=0.03)

@@ -5,12 +5,17 @@ from scipy import optimize, special, stats
 
 from outlive import InputError
 from outlive.arrays import axis, to_array, to_frame
+from outlive.mortality import tidy
 from outlive.mortality.graduation import whittaker
 from outlive.mortality.life_table import central_tables
 from outlive.mortality.single_ages import fit_lines, fit_single_ages
-from outlive.mortality.surface import AXES, CLOSURE_AGE, close, trend_probabilities
-from outlive.mortality.ungrouping import split_bands, ungroup
+from outlive.mortality.surface import AGES, CLOSURE_AGE, close, trend_probabilities
+from outlive.mortality.ungrouping import population_by_age, single_age_experience, split_bands
+from outlive.names import SEXES
 from outlive.settings.model import LifeTableSettings
+from outlive.sources.figures import bands_in
+
+AXES = [axis("sex", SEXES), axis("age", AGES)]
 
 
 def life_table(parameters, year):
@@ -86,22 +91,25 @@ def test_ungrouping_keeps_each_band_and_finds_a_smooth_law():
     people = 1e5 * np.exp(-((ages / 75) ** 5))
     deaths = people * special.expit(0.1 * (ages - 105))
     banded = np.add.reduceat(deaths, starts)
-    found = split_bands(banded, people, starts)
+    found = split_bands(banded, starts, people, ages)
     np.testing.assert_allclose(np.add.reduceat(found, starts), banded)
     np.testing.assert_allclose(found[30:], deaths[30:], rtol=0.005)
 
 
-def test_a_table_from_the_bands_is_near_that_from_single_ages(real):
-    graduated, settings = (
-        ungroup(real.deaths.filter(pl.col("year") >= 1992), real.raw_population),
-        LifeTableSettings(last_year=2016),
-    )
+@pytest.mark.parametrize("people_in_bands", [False, True])
+def test_a_table_from_the_bands_is_near_that_from_single_ages(real, people_in_bands):
+    population, settings = real.raw_population, LifeTableSettings(last_year=2016)
+    if people_in_bands:
+        population = tidy.sum_into_bands(population, "population", bands_in(real.deaths))
+    by_age = population_by_age(population, real.deaths)
+    graduated = single_age_experience(tidy.all_causes(real.raw), population, by_age)
+    assert graduated["graduated"].all()
     ours, single = (
         life_table(fit_single_ages(each, settings, True), 2012)
         for each in (graduated, real.single_ages)
     )
     q, e = ([to_array(t, name, AXES) for t in (ours, single)] for name in ("q", "e_period"))
-    assert np.abs(e[0] - e[1])[:, [0, 30, 65, 80]].max() < 0.1
+    assert np.abs(e[0] - e[1])[:, [0, 30, 65, 80]].max() < (0.15 if people_in_bands else 0.1)
     assert np.abs(np.log(q[0] / q[1]))[:, 30:96].max() < 0.08
     assert np.abs(np.log(q[0] / q[1]))[:, 0].max() < 0.1
 
@@ -150,6 +158,29 @@ def test_refusals(real):
     with pytest.raises(InputError, match=r"cover 1971–2020. Set life_table.first_year"):
         table(real, 2013, first_year=1950)
     no_boys = (pl.col("age") == 9) & (pl.col("sex") == "male")
-    empty = real.single_ages.with_columns(deaths=pl.when(no_boys).then(0).otherwise("deaths"))
+    empty = real.single_ages.with_columns(
+        population=pl.when(no_boys).then(0).otherwise("population")
+    )
     with pytest.raises(InputError, match="males aged 9"):
         fit_single_ages(empty, LifeTableSettings(), True)
+
+
+def test_a_small_country_with_no_deaths_at_some_ages_and_nobody_at_the_oldest(real):
+    rng, ages = np.random.default_rng(0), real.single_ages
+    small = ages.with_columns(
+        deaths=rng.binomial(ages["deaths"].round().cast(int), 0.001)
+        * (ages["age"] < 99).to_numpy(),
+        population=(pl.col("population") / 1000).floor(),
+    )
+    assert small.filter(pl.col("year") > 1995, sex="female", age=9)["deaths"].sum() <= 1
+    found = life_table(fit_single_ages(small, LifeTableSettings(), True), 2008)
+    gaps = (found["e_period"] - table(real, 2008)["e_period"]).gather([0, 65, 121, 186])
+    assert gaps.abs().max() < 1
+
+
+def test_at_no_interest_a_whole_life_insurance_is_worth_exactly_1():
+    q = np.random.default_rng(0).uniform(0, 0.4, (121, 2, 121))
+    assert (central_tables(q, np.array([0]), 0)["insurance"] == 1).all()
+    deaths = -np.diff(np.cumprod([1, *(1 - q[np.arange(61), 0, 60 + np.arange(61)]), 0]))
+    found = central_tables(q, np.array([0]), 0.05)["insurance"][60]
+    assert found == pytest.approx(deaths @ 1.05 ** -np.arange(1.0, 63))

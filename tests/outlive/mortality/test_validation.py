@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
+from outlive.mortality.experience import select_experience
 from outlive.mortality.factors import most_likely_factors
 from outlive.mortality.likelihood import as_vector, with_vector
 from outlive.mortality.mle import maximum_likelihood
@@ -128,3 +129,12 @@ def test_shock_years(years):
     found = shock_years(experience.years, deaths, experience.population)
     assert found["year"].to_list() == years
     assert found["excess"].is_between(0.07, 0.17).all()
+
+
+@pytest.mark.parametrize("length", [1, 2, 3])
+def test_a_pandemic_is_found_wherever_it_falls_in_the_real_years(real, length):
+    seen = select_experience(real.deaths, real.population, ModelSettings())
+    for start in range(26 - length):
+        run = seen.years[start : start + length]
+        deaths = seen.totals * np.where(np.isin(seen.years, run), 1.12, 1)[:, None]
+        assert shock_years(seen.years, deaths, seen.population)["year"].to_list() == run.tolist()

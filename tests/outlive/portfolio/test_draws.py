@@ -62,7 +62,7 @@ def test_pooling_changes_the_tail_and_its_shares_little(lives):
     given |= {"count": given["count"] * lives, "on_death": None, "factors": [0.001, 0.002]}
     multipliers = np.exp(rng.normal(0, 0.05, (400, 1, 1)) + rng.normal(0, 0.03, (400, 3, 3)))
     book = Book(**given, draws=Draws(multipliers, CELL))
-    whole, short = BookLoss(book, 1), BookLoss(pooled(book), 1)
+    whole, short = (BookLoss(each, 1, "transform") for each in (book, pooled(book)))
     assert len(short.book.draws) < 70
     assert short.loss.mean() == pytest.approx(whole.loss.mean(), rel=1e-12)
     assert 0.999 < short.loss.variance() / whole.loss.variance() <= 1
@@ -79,3 +79,20 @@ def test_draws_must_fit_the_book():
         Book(**terms(0), draws=Draws(np.ones((2, 3, 3)), [0, 1]))
     with pytest.raises(InputError, match="cell must be whole numbers from 0 to 1"):
         Draws(np.ones((2, 2, 3)), CELL)
+
+
+def test_pooling_keeps_the_tail_of_a_book_whose_level_cancels():
+    draws = Draws(np.random.default_rng(0).lognormal(0, 0.5, (300, 1, 1)), [0, 0])
+    book = Book(
+        [0.01, 0.01],
+        [[1], [1]],
+        [],
+        on_survival=[1, 0],
+        on_death=[0, 1],
+        count=[1e5, 1e5],
+        draws=draws,
+    )
+    whole, short = (BookLoss(each).released for each in (book, pooled(book)))
+    assert short.expected_shortfall(0.999) == pytest.approx(
+        whole.expected_shortfall(0.999), rel=0.02
+    )

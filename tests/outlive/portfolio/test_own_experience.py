@@ -21,7 +21,7 @@ NATION = TABLE.with_columns(population=1e5, deaths=1e5 * RATE * OUTTURN)
 
 
 def read(text):
-    return read_experience(SourceFile("own.csv", text.encode()))
+    return read_experience(SourceFile("own.csv", text.encode())).rows
 
 
 def level(multiplier, seed, **columns):

@@ -51,8 +51,8 @@ def value(stored, projection):
         basis = probabilities_by_age(
             stored["life_table"], stored["cause_weights"], stored["model_fit"], 1, settings
         )
-        policies = rate_policies(book, basis)
-        rated = RatedBook(policies, projection.cells, settings.dependence.joint_share)
+        policies = rate_policies(book, basis, CAUSES)
+        rated = RatedBook(policies, projection.chapters, settings.dependence.joint_share)
         deaths = rated.deaths(stored["cause_weights"].filter(year=2017))
         scenarios = every_scenario(rated.classes, deaths, projection, settings)
         return value_book(rated, scenarios, outlook, settings)
@@ -189,7 +189,7 @@ def test_the_choices_of_intensity_and_rate(value, q, stored):
 
 
 @pytest.mark.parametrize(
-    ("born", "age"), [("1946-06-30", 71), ("1946-07-01", 70), ("1947-06-30", 70)]
+    ("born", "age"), [("30-Jun-46", 71), ("1946-06-30", 71), ("1946-07-01", 70), ("1947-06-30", 70)]
 )
 def test_a_date_of_birth_gives_the_nearest_birthday(value, born, age):
     tables = value([{"annual_payment": 1, "age": None, "date_of_birth": born}])
@@ -213,6 +213,12 @@ def test_books_with_little_or_no_risk(value, row):
             {},
             r"outside the model's ages in 2017, 50 to 120:\n  row 2: policy 0, aged 40",
         ),
+        (
+            {"age": None, "date_of_birth": "30-Jun-08"},
+            {},
+            "either century:\n  row 2: policy 0, aged 9 or 109",
+        ),
+        ({"cause_benefit": 5, "benefit_cause": "cancer"}, {}, "not a cause of the deaths"),
         ({"date_of_birth": "1930-01-01"}, {}, "not what date_of_birth gives"),
         ({"age": 100, "mortality_multiplier": 5}, {}, "probability of death reaches 1"),
         (

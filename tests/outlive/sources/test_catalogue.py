@@ -5,10 +5,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from outlive import InputError
-from outlive.sources.catalogue import catalogue, read
+from outlive.sample.layouts import workbook
+from outlive.settings.model import FileSettings
+from outlive.sources import catalogue as folder
+from outlive.sources import recognise
 from outlive.sources.file import Ignored, Reading, SourceFile
+from outlive.sources.workbook import Workbook
 from resources.files import read_file, read_folder
 from tests.support import with_cell
+
+
+def catalogue(files, name):
+    return folder.catalogue(files, name, FileSettings())
+
+
+def read(file):
+    found = recognise.read(file)
+    return found if isinstance(found, Ignored) else found[0]
 
 
 def named(files, part):
@@ -49,14 +62,18 @@ def test_other_real_files(shared, australia):
     assert read(read_file(other / "3101059.xls")).rows["year"].max() == 2018
     for name in (
         "grim-diabetes-2017.xlsx",
-        "Exposures_1x1.txt",
-        "Population.txt",
+        "grim_head.csv",
         "abs_life_tables_2011_2013.xls",
     ):
         assert isinstance(read(read_file(other / name)), Ignored)
     older = read_file(other / "grim-all-external-causes-of-morbidity-and-mortality-2017.xlsx")
-    with pytest.raises(InputError, match="two sources for the same figures"):
-        catalogue([*read_folder(australia), older], "data")
+    files = list(read_folder(australia))
+    with pytest.raises(InputError, match=f"mixes editions of GRIM.*{older.name} ends in 2014"):
+        catalogue([*files[:-1], older], "data")
+    with pytest.raises(InputError, match=r"(?s)3101059\.xls, Data1!\w+ has .*The files disagree"):
+        catalogue([*files, read_file(other / "3101059.xls")], "data")
+    exposures = catalogue([*files, read_file(other / "Exposures_1x1.txt")], "data")[-1]
+    assert exposures["note"].endswith("the population in 3101059.xlsx is used instead")
     with pytest.raises(InputError, match="mixes real files with simulated"):
         population = read_file(australia / "3101059.xlsx")
         simulated = with_cell(population.content, 1, "B6", f"Simulated {read(population).title}")
@@ -70,12 +87,12 @@ def test_strays_and_copies_are_listed_and_ignored(sample_files):
         SourceFile("copy", sample_files[0].content),
     ]
     found = catalogue([*sample_files, *strays], "data")
-    assert [row["kind"] for row in found[-3:]] == ["ignored"] * 3
-    assert found[-1]["note"] == f"a copy of {sample_files[0].name}"
+    assert [row["kind"] for row in found[:3]] == ["ignored"] * 3
+    assert found[2]["note"] == f"a copy of {sample_files[0].name}"
 
 
 def test_a_missing_kind_of_file_is_named(sample_files):
-    with pytest.raises(InputError, match="data has no ABS population"):
+    with pytest.raises(InputError, match="data has no population"):
         catalogue([file for file in sample_files if "population" not in file.name], "data")
 
 
@@ -88,18 +105,11 @@ def test_a_truncated_workbook(sample_files, kept):
 @pytest.mark.parametrize(
     ("part", "sheet", "cell", "value", "message"),
     [
-        ("mental", 1, "M30", "np", "Deaths!M30: 'np' is not a number"),
-        ("mental", 1, "C3", "5-Sep", "Deaths!C3: '5-Sep' is not an age band"),
-        ("mental", 1, "A9", "total", "Deaths!A9: 'total' is not a year"),
+        ("mental", 1, "M30", "np", "Deaths!M30: deaths is 'np', which is suppressed"),
+        ("mental", 1, "C3", "6-Sep", "Deaths!C4: age is '6-Sep', a band that Excel has turned"),
+        ("mental", 1, "A9", "then", "Deaths!B9: year is 'then', which is not a year"),
         ("mental", 2, "A2", "high", "'high' is not a number"),
-        ("population", 2, "D9", "..", r"Data1!D9: '\.\.' is not a number"),
-        (
-            "population",
-            1,
-            "A1",
-            "TABLE 52. Estimated Resident Population By Single Year Of Age, Victoria",
-            "population of Victoria",
-        ),
+        ("population", 2, "D9", "..", r"Data1!D9: population is '\.\.', which is suppressed"),
     ],
 )
 def test_a_bad_cell_is_named(sample_files, part, sheet, cell, value, message):
@@ -111,9 +121,28 @@ def test_a_bad_cell_is_named(sample_files, part, sheet, cell, value, message):
         )
 
 
-def test_a_book_with_no_factor(sample_files):
-    content = with_cell(named(sample_files, "mental").content, 2, "A2", "")
-    assert read(SourceFile("book.xlsx", content)).comparability_factor is None
+def test_a_states_population_or_another_countrys_deaths(sample_files):
+    *books, people, ages = sample_files
+    title = "Simulated TABLE 52. Estimated Resident Population By Single Year Of Age, Victoria"
+    with pytest.raises(
+        InputError, match=r"deaths of Australia, but p\.xlsx holds the population of Victoria"
+    ):
+        catalogue([*books, SourceFile("p.xlsx", with_cell(people.content, 1, "A1", title))], "data")
+    with pytest.raises(InputError, match="holds the deaths of Sweden"):
+        catalogue(
+            [*books, people, SourceFile("d", ages.content.replace(b"Australia", b"Sweden"))], "data"
+        )
+
+
+def test_the_factor_is_found_in_a_renamed_sheet_or_is_absent(sample_files):
+    file = named(sample_files, "mental")
+    book = Workbook(file)
+    names = {"Explanatory notes": "About this book", "Deaths": "DEATHS"}
+    renamed = workbook(
+        "b", {names.get(name, name): book.sheet(name).rows for name in book.sheet_names}
+    )
+    assert read(renamed).factors == {"mental": 0.78}
+    assert read(SourceFile("b", with_cell(file.content, 2, "A2", ""))).factors == {"mental": None}
 
 
 def test_hmd_text(sample_files):
@@ -125,8 +154,6 @@ def test_hmd_text(sample_files):
         assert read(SourceFile(file.name, saved)).rows.equals(read(file).rows)
     with pytest.raises(InputError, match="may be truncated"):
         read(SourceFile("d.txt", file.content[:-12]))
-    with pytest.raises(InputError, match="holds deaths for Sweden"):
-        read(SourceFile("d.txt", file.content.replace(b"Simulated Australia", b"Sweden")))
 
 
 @given(st.sampled_from([0, -2, -1]), st.floats(0, 1), st.binary(min_size=1, max_size=20))

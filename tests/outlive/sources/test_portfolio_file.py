@@ -1,12 +1,20 @@
-from datetime import date
+import gzip
+import io
+import zipfile
+from datetime import date, datetime
 
+import polars as pl
 import pytest
+import xlsxwriter
 from hypothesis import given
 from hypothesis import strategies as st
 
 from outlive import InputError
+from outlive.sample.layouts import workbook
+from outlive.settings.model import FileSettings
 from outlive.sources.file import SourceFile
-from outlive.sources.portfolio_file import FORM, read_portfolio
+from outlive.sources.portfolio_file import FORM, read_policies, read_portfolio
+from tests.support import saved
 
 CLEAN = "policy_id,sex,age,annual_payment,segment\n007,male,65,1200.5,é\n8,female,70,900,\n"
 HEAD = "policy_id,sex,age,annual_payment"
@@ -72,25 +80,17 @@ def test_every_bad_row_is_reported_with_its_number():
         (f"{HEAD},Gross Premium\n1,m,65,10,2\n", "did you mean annual_premium"),
         (f"{HEAD},Age\n1,m,65,10,66\n", "age is there twice"),
         (f"{HEAD}\n1,m,65,12,500\n", "row 2: 5 values under 4 headings"),
-        (f"{HEAD}\n1,m,65,10\n".replace(",", ";").replace("10", "12.500"), "cannot mean thousands"),
         (f"{HEAD},product\n1,m,65,0,life\n", "sum_insured is '', but must be filled in"),
         (f"{HEAD},product\n1,m,65,0,pension\n", "annuity or life"),
         (f"{HEAD},cause_benefit\n1,m,65,0,5\n", "benefit_cause is ''"),
         (f"{HEAD},count,risk_group\n1,m,65,9,2,a\n", "1 in a risk group"),
         (f"{HEAD},mortality_multiplier\n1,m,65,9,125\n", "from 0 to 50"),
-        ("policy_id,sex,date_of_birth,annual_payment\n1,m,01/02/1950,9\n", "as 1950-12-31"),
         (HEAD + "\n" + "1,m,65,10\n" * 50, "and 30 more"),
     ],
 )
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
-
-
-def test_unused_columns_are_noted():
-    assert (
-        FORM.note(SourceFile("b", f"{HEAD},County\n1,m,65,9,x\n".encode())) == "the columns County"
-    )
 
 
 @given(
@@ -105,3 +105,180 @@ def test_any_value_gives_a_book_or_our_own_error(column, value):
         assert "book.csv" in str(error)
     else:
         assert book["annual_payment"].is_finite().all()
+
+
+WHOLE = """\
+policy_id,sex,date_of_birth,annual_payment,mortality_multiplier,segment
+007,male,1950-12-31,12500,1.25,é
+0080,female,1948-02-01,900.5,1,b
+"""
+
+
+def same_as_whole(file, settings=None):
+    found, clean = read_portfolio(file, settings), read(WHOLE)
+    columns = pl.exclude("file", "place", "lacks_century")
+    return found.select(columns).equals(clean.select(columns))
+
+
+def changed(*pairs, text=WHOLE):
+    for old, new in pairs:
+        assert old in text
+        text = text.replace(old, new)
+    return text
+
+
+SEMICOLONS = changed((",", ";"), (".", ","))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SEMICOLONS,
+        changed(("12500", "12.500,00"), text=SEMICOLONS),
+        changed(("12500", "12.500"), text=SEMICOLONS),
+        changed(("12500", "12 500 €"), (";", "\t"), text=SEMICOLONS),
+        changed(("12500", '"12,500.00"')),
+        changed(("12500", ' "12,500"')),
+        changed(("12500", "$12 500"), ("900.5", "$ 900.50")),
+        changed(("12500", "1.25E+04"), ("1.25,", "125%,")),
+        changed(("\n", "\r")),
+        changed(("\n", "\r\r\n")),
+        f"Annuities, at 1 January\nsep=,\n\n{WHOLE}\n,,,,,\nTotal,,,13400.5,,\nSource: the "
+        "ledger, 2016\n",
+        f"{WHOLE},,,13400.5,,\n",
+        changed(("0080", WHOLE.partition("\n")[0] + "\n\n0080")),
+        changed(
+            ("policy_id", "Policy No."),
+            ("sex", " GENDER "),
+            ("date_of_birth", "D.O.B."),
+            ("annual_payment", "AnnualPension ($)"),
+        ),
+        "\n".join(",".join(reversed(line.split(","))) for line in WHOLE.splitlines()),
+        changed((",male", ",Males"), (",female", ",F")),
+        changed(("1950-12-31", "31/12/1950"), ("1948-02-01", "1/2/1948")),
+        changed(("1950-12-31", "12/31/1950"), ("1948-02-01", "2/1/1948")),
+        changed(("1950-12-31", "31-Dec-50"), ("1948-02-01", "1 February 1948")),
+        changed(("1950-12-31", "18628"), ("1948-02-01", "19480201")),
+        changed(("1950-12-31", "1950-12-31T00:00:00"), ("1948-02-01", '"Feb 1, 1948"')),
+        changed((",segment", ",segment,remark"), (",é", ',é,"two\nlines"'), (",b", ',b,5" tall')),
+    ],
+)
+def test_ways_of_writing_it(text):
+    assert same_as_whole(saved("book.csv", text))
+
+
+def as_workbook(rows, **more):
+    return workbook("book.xlsx", {"Cover": [["Our book"]], "Policies": rows} | more)
+
+
+TYPED = [
+    ["A title"],
+    [None, *WHOLE.partition("\n")[0].split(",")],
+    [None, "007", "male", datetime(1950, 12, 31), 12500, 1.25, "é"],
+    [None, "0080", "female", 17564, "$900.50", 1, "b"],
+]
+
+
+def packed(name, content):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(name, content)
+        archive.writestr("__MACOSX/._book", b"\0")
+    return buffer.getvalue()
+
+
+def test_workbooks_parquet_and_packed_files():
+    parquet = io.BytesIO()
+    pl.read_csv(
+        WHOLE.encode(), schema_overrides={"policy_id": pl.String}, try_parse_dates=True
+    ).write_parquet(parquet)
+    for content in (as_workbook(TYPED).content, parquet.getvalue(), WHOLE.encode("utf-16-le")):
+        for whole in (content, gzip.compress(content), packed("inner", content)):
+            assert same_as_whole(SourceFile("book", whole))
+
+
+def test_what_is_skipped_is_listed():
+    text = f"A title\n{HEAD},County\n1,m,65,9,x\nTotal,,,9,\nSource: us\n"
+    assert read_policies(saved("b", text)).skipped == [
+        "the title above the headings",
+        "totals (row 4)",
+        "notes (row 5)",
+        "the columns County",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            changed(("1950-12-31", "12/11/1950")),
+            "row 2: .* cannot be told apart; set files.date_order",
+        ),
+        (changed(("1950-12-31", "31/12/1950"), ("1948-02-01", "02/28/1948")), "both orders"),
+        (changed(("1950-12-31", "1950")), "must be a date"),
+        (changed(("1950-12-31", "31/02/1950")), "must be a date"),
+        (f"{HEAD}\n1,m,65,12.500\n".replace(",", ";"), "may part thousands or decimals"),
+        (changed(("12500", '"12,50"')), "row 2: .* must be an amount"),
+        (changed(("12500", "1 25 00")), "must be an amount"),
+        (changed(("12500", "(12500)")), "an amount of 0 or more"),
+        (changed(("12500", "$12500"), ("900.5", "€900.5")), r"other amounts are in \$"),
+        (changed(("1.25", "np")), "suppressed or missing, and is never taken for 0"),
+        (changed(("0080", "007")), r"(?s)row 2: policy_id is '007'.*more than once.*row 3"),
+        (changed(("annual_payment", "annual_payment ($000)")), "did you mean annual_payment"),
+        (changed(("0080,female,1948-02-01,900.5,1,b", "0080,,,900.5,,")), "row 3: sex is ''"),
+        (changed(("0080,female,1948-02-01,900.5,1,b", "0080,fem")), "row 3: 2 values under 6"),
+        (changed((",b", ',"b')), "row 3, is not CSV"),
+    ],
+)
+def test_what_cannot_be_known_is_refused(text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+def test_settings_decide_what_the_file_cannot():
+    text = f"{HEAD},date_of_birth\n1,m,,12.500,01/02/1950\n".replace(",", ";")
+    for order, mark, month, amount in (
+        ("day_first", "comma", 2, 12_500),
+        ("month_first", "point", 1, 12.5),
+    ):
+        book = read_portfolio(saved("b", text), FileSettings(date_order=order, decimal_mark=mark))
+        assert (book["date_of_birth"][0].month, book["annual_payment"][0]) == (month, amount)
+
+
+def test_an_excel_error_is_not_a_blank_and_a_second_sheet_is_not_dropped():
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        sheet = book.add_worksheet("S")
+        sheet.write_row(2, 1, [*HEAD.split(","), "count"])
+        sheet.write_row(3, 1, [1, "m", 65, 9])
+        sheet.write_formula(3, 5, "=NA()", None, "#N/A")
+    with pytest.raises(InputError, match="S, row 4: count is '#ERROR'"):
+        read_portfolio(SourceFile("b.xlsx", buffer.getvalue()))
+    with pytest.raises(InputError, match="both the sheets Policies and More"):
+        read_portfolio(as_workbook(TYPED, More=TYPED))
+
+
+@given(
+    st.floats(0, 1e12),
+    st.sampled_from([(",", "."), (".", ","), (" ", ","), ("'", "."), ("", ",")]),
+    st.sampled_from(["", "$", "€ "]),
+)
+def test_any_amount_in_any_convention(amount, marks, sign):
+    written = f"{amount:,.2f}".translate(dict(zip(map(ord, ",."), marks, strict=True)))
+    book = read(f"policy_id;sex;age;annual_payment\n1;m;65;{sign}{written}\n")
+    assert book["annual_payment"][0] == float(f"{amount:.2f}")
+
+
+@given(
+    st.dates(date(1907, 1, 1), date(1999, 12, 31)),
+    st.sampled_from(
+        ["%Y-%m-%d", "%d/%m/%Y", "%d-%b-%y", "%d.%m.%y", "%Y%m%d", "%d %B %Y", "serial"]
+    ),
+)
+def test_any_date_in_any_form(day, form):
+    written = (day - date(1899, 12, 30)).days if form == "serial" else day.strftime(form)
+    text = f"policy_id,sex,dob,annual_payment\n1,m,{written},9\n"
+    assert (
+        read_portfolio(saved("b", text), FileSettings(date_order="day_first"))["date_of_birth"][0]
+        == day
+    )

@@ -1,0 +1,174 @@
+"""Two runs at once in one home, on data quite unlike Australia's own files."""
+
+import gzip
+import json
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import dagster as dg
+import polars as pl
+import pytest
+
+from outlive.mortality.tidy import sum_into_bands
+from tests.support import QUICK, Warehouse, rerun, tables_of, with_age_labels
+
+NAMES = {"neoplasms": "Cancer", "circulatory": "Heart disease", "all": "All causes"}
+BOOK = """\
+Book at 31 December
+
+Policy No;Gender;DOB;Annual Payment (€);Cause benefit;Benefit cause
+007;M;31/12/1950;12.500,00;;
+008;F;01/02/1948;9 000;5.000,00;heart disease
+Total;;;21.500,00;;
+"""
+
+
+def small_country(folder, sample_files):
+    """Simulated: a hundredth of the sample, in bands of unequal width and with its own causes."""
+    tables = tables_of(sample_files)
+    bands = [(0, 4), (5, 14), (15, 44), *((age, age + 4) for age in range(45, 85, 5)), (85, None)]
+    deaths = tables.raw.filter(pl.col("cause").is_in(list(NAMES)), pl.col("year") > 2000)
+    deaths = with_age_labels(sum_into_bands(deaths, "deaths", bands, "cause"))
+    deaths = deaths.with_columns(pl.col("cause").replace(NAMES), pl.col("deaths") / 100)
+    deaths.write_parquet(folder / "a.parquet")
+    people = with_age_labels(sum_into_bands(tables.raw_population, "population", bands))
+    wide = people.with_columns(pl.col("population") / 100).pivot("age", values="population")
+    with zipfile.ZipFile(folder / "b.zip", "w") as packed:
+        packed.writestr("b.csv", wide.write_csv())
+    (folder / "~$a.xlsx").write_bytes(b"lock")
+
+
+@pytest.fixture(scope="module")
+def both(tmp_path_factory, sample_files, shared):
+    folder = tmp_path_factory.mktemp("other")
+    for name in ("small", "england"):
+        (folder / name).mkdir()
+    small_country(folder / "small", sample_files)
+    (folder / "england" / "table").symlink_to(shared / "data" / "other" / "england_wales_males.csv")
+    (folder / "book.csv.gz").write_bytes(gzip.compress(BOOK.encode("cp1252")))
+    (folder / "men.csv").write_text("policy_id,sex,age,annual_payment,count\n1,male,80,10,5000\n")
+    (folder / "own.csv").write_text("year,sex,age,exposure,deaths\n2009,male,80,1000,50\n")
+    quick = {key: value for key, value in QUICK.items() if not key.startswith(("model", "scen"))}
+    given = {
+        "small": {"portfolio": "book.csv.gz", "model.min_age": 60, "forecast.migration": 1},
+        "england": {
+            "portfolio": "men.csv",
+            "experience": "own.csv",
+            "model.exclude_years": [2011],
+            "simulation.paths": 2000,
+        },
+    }
+    runs = {
+        name: subprocess.Popen(
+            [
+                Path(sys.executable).with_name("outlive"),
+                "run",
+                "--home=home",
+                f"--data={name}",
+                f"--release={name}",
+            ]
+            + [
+                f"--set={key}={json.dumps(value).strip(chr(34))}"
+                for key, value in (quick | own).items()
+            ],
+            cwd=folder,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        for name, own in given.items()
+    }
+    summaries = {name: run.communicate()[0] for name, run in runs.items()}
+    assert [run.returncode for run in runs.values()] == [0, 0]
+    return Warehouse(folder / "home"), summaries
+
+
+def test_both_publish(both):
+    assert both[0].column("select release from releases order by 1") == ["england", "small"]
+
+
+def test_a_small_country_with_its_own_causes(both):
+    warehouse, summary = both[0], both[1]["small"]
+    for words in (
+        "2001–2016",
+        "graduated from the age bands",
+        "~$a.xlsx: a lock file",
+        "totals (row 6)",
+        "pandemic is left out",
+    ):
+        assert words in summary
+    causes = warehouse.column(
+        "select distinct member from history.contributions where release = 'small' and "
+        "dimension = 'cause' order by 1"
+    )
+    assert causes == ["Cancer", "Heart disease", "other", "payments_due"]
+    assert warehouse.value("select bool_and(deaths = deaths_adjusted) from history.deaths")
+    assert (
+        warehouse.value(
+            "select payments_due from history.aggregation where (release, scenario) = "
+            "('small', 'base')"
+        )
+        == 21_500
+    )
+
+
+def test_it_has_the_life_table_of_the_sample_that_it_was_made_from(both, sample):
+    query = (
+        "select e_period from history.life_table where release = '{}' and year = 2010 and age in "
+        "(0, 65) order by sex, age"
+    )
+    assert both[0].column(query.format("small")) == pytest.approx(
+        sample.column(query.format("first")), abs=0.4
+    )
+
+
+def test_one_sex_with_no_causes_and_the_books_own_experience(both):
+    warehouse, summary = both[0], both[1]["england"]
+    for words in ("1987–2011 without 2011", "50 deaths, at", "year 2012"):
+        assert words in summary
+
+    def column(query):
+        return warehouse.column(
+            query.replace("from ", "from history.") + " and release = 'england'"
+        )
+
+    [level] = column("select estimate from experience_level where dimension = 'all'")
+    [q], [basis] = (
+        column(f"select q from {rest}")
+        for rest in ("life_table where (year, age) = (2012, 80)", "valuation_basis where age = 80")
+    )
+    assert basis == pytest.approx(level * q)
+    assert column("select e_period from life_table where (year, age) = (2010, 65)") == [
+        pytest.approx(17.6, abs=0.3)
+    ]
+    # The level rests on 50 deaths, so it is known to about 1/√50.
+    chance, factors, parameters, _ = sorted(
+        column("select cumulative from capital_sources where measure = 'sd'")
+    )
+    assert chance == pytest.approx(factors)
+    assert (parameters**2 - chance**2) ** 0.5 / (50_000 * basis) == pytest.approx(
+        50.5**-0.5, rel=0.05
+    )
+
+
+def test_a_rerun_uses_the_releases_own_settings_and_gives_the_same_tables(both):
+    published = both[0]
+    release = published.value("select release from lineage limit 1")
+    query = "select table_name, data_version from lineage where table_name != 'releases' order by 1"
+    before = published.frame(query)
+    result, _ = rerun(published, release, dg.AssetSelection.assets("releases").upstream())
+    assert result.success
+    assert published.frame(query).equals(before)
+
+    for event in result.get_asset_materialization_events():
+        made, name = event.materialization, event.asset_key.to_user_string()
+        stored = published.frame(f"from lineage where table_name = '{name}'").row(0, named=True)
+        assert made.partition == release
+        assert made.tags["dagster/data_version"] == stored["data_version"]
+        assert made.tags["dagster/code_version"] == stored["code_version"]
+        rows = published.value(f"select count(*) from history.{name} where release = '{release}'")
+        assert made.metadata["dagster/row_count"].value == stored["row_count"] == rows
+    assert published.value("select count(*) from checks") == len(
+        result.get_asset_check_evaluations()
+    )
