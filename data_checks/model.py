@@ -51,7 +51,10 @@ def chains_meet_their_targets(settings: Settings, parameters: pl.DataFrame) -> O
 def trends_are_estimable(parameters: pl.DataFrame) -> Offences:
     """Each band has enough deaths, from each cause, to estimate a trend."""
     slopes = (pl.col("name") == "beta") | (pl.col("name") == "v") & (pl.col("cause") != "other")
-    held = parameters.filter(slopes, pl.col("sd").is_null(), method="mle")
+    mle, has_none = parameters.filter(slopes, method="mle"), pl.col("sd").is_null()
+    # Weights are relative to other, so where that has no deaths none of them has an error.
+    is_relative = (pl.col("name") == "v") & has_none.all().over("name", "sex", "age_from")
+    held = mle.filter(has_none, ~is_relative)
     return describe(held.with_columns(pl.col("cause").fill_null("all")), "too few deaths")
 
 

@@ -8,6 +8,7 @@ from outlive.mortality.experience import model_years, select_experience
 from outlive.mortality.tidy import with_chapter_totals
 from outlive.mortality.validation.shocks import last_year_against_lightest, shock_years
 from outlive.mortality.window import without
+from outlive.names import OTHER
 from outlive.settings.model import Settings
 from warehouse.tables import data
 
@@ -153,6 +154,19 @@ def deaths_suit_the_population(checked_deaths: pl.DataFrame, population: pl.Data
     )
 
 
+@check(
+    data.CHECKED_DEATHS,
+    "The named causes are taken for all deaths, so life expectancy is too high if any is "
+    "left out. Add "
+    "a cause all or other, or a table of deaths from all causes.",
+    blocking=False,
+)
+def some_deaths_are_from_other_causes(checked_deaths: pl.DataFrame) -> Offences:
+    """Some deaths are from causes other than those named."""
+    others = checked_deaths.filter(cause=OTHER)["deaths"].sum()
+    return Offences() if others else Offences(["there are none"], 1)
+
+
 def _short(
     deaths: pl.DataFrame, population: pl.DataFrame, settings: Settings, least: float
 ) -> Offences:
@@ -212,6 +226,7 @@ CHECKS = (
     last_year_is_complete,
     last_year_is_not_light,
     deaths_suit_the_population,
+    some_deaths_are_from_other_causes,
     single_ages_move_smoothly,
     sources_of_deaths_agree,
 )

@@ -1,6 +1,7 @@
 """The `outlive` command. Each subcommand imports what it needs, so that the others start fast."""
 
 import gc
+import io
 import os
 import re
 import sys
@@ -186,6 +187,9 @@ def main() -> None:
     gc.set_threshold(200_000)
     # Our matrices are small, and idle BLAS threads spin on a core that other work could use.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console may lack the dash in 65–69
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="outlive")
     except InputError as error:

@@ -111,7 +111,7 @@ def _summary(connection: Connection, home: Home, release: str) -> str:
         if row["note"]
     ]
     if notes:
-        lines += ["Ignored", *(f"  {note}" for note in notes), ""]
+        lines += ["Skipped, or read with an assumption", *(f"  {note}" for note in notes), ""]
     for warning in rows("checks", passed=False):
         lines += [*_warning(warning), ""]
     home_flag = "" if home == Home.find() else f' --home "{home.path}"'
@@ -123,7 +123,7 @@ def _summary(connection: Connection, home: Home, release: str) -> str:
 
 
 def _figure(label: str, value: float) -> str:
-    return f"  {label:<34}{value:>20,.2f}"
+    return f"  {label:<34}{value:>z20,.2f}"
 
 
 def _warning(check: dict[str, Any]) -> list[str]:

@@ -51,7 +51,9 @@ def require_sound(
 def _require_passed(release: str, name: str, results: pl.DataFrame) -> None:
     if results.is_empty():
         raise InputError(
-            f"In release {release}, {name} has not been checked. Run its checks first."
+            f"In release {release}, {name} has not been checked. Run its checks, or the whole "
+            "release, "
+            "again."
         )
     for failed in results.filter(~pl.col("passed")).iter_rows(named=True):
         raise InputError(

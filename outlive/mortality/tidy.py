@@ -6,10 +6,9 @@ import polars as pl
 
 from outlive.errors import InputError
 from outlive.names import ALL_CAUSES, OTHER
-from outlive.sources.figures import bands_in
+from outlive.sources.figures import CELL, bands_in, sum_into_bands
 from outlive.sources.labels import Band, band_name
 
-CELL = ["year", "sex", "age_from", "age_to"]
 # Single ages are modelled in bands this wide, up to this one. No band starts past the last.
 _WIDTH, _USUAL_TOP, _HIGHEST_TOP = 5, 85, 95
 
@@ -103,29 +102,6 @@ def shared_edges(deaths: pl.DataFrame, population: pl.DataFrame) -> tuple[list[i
                 "open band, such as 85+, is not a closed one."
             )
     return starts, ours[-1][1]
-
-
-def sum_into_bands(rows: pl.DataFrame, column: str, bands: list[Band], *by: str) -> pl.DataFrame:
-    """`column` summed into the bands. Ages outside them are left out, and unknown ages are kept."""
-    schema = {name: rows.schema[name] for name in CELL[2:]}
-    wide = pl.DataFrame(bands, schema, orient="row")
-    holds = [
-        (first, last, *band)
-        for first, last in bands_in(rows)
-        for band in bands
-        if first >= band[0] and (band[1] is None or (last is not None and last <= band[1]))
-    ]
-    within = pl.DataFrame(
-        [*holds, (None,) * 4],
-        {"first": schema["age_from"], "last": schema["age_to"], **wide.schema},
-        orient="row",
-    )
-    return (
-        rows.select("year", "sex", *by, column, first="age_from", last="age_to")
-        .join(within, on=["first", "last"], nulls_equal=True)
-        .group_by(*CELL, *by)
-        .agg(pl.col(column).sort().sum())
-    )
 
 
 def population_in_bands(raw_population: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:

@@ -6,9 +6,9 @@ from scipy.special import expit, logit
 
 from outlive.arrays import Floats, Ints, axis, band_middles, to_array, to_frame
 from outlive.errors import InputError
-from outlive.mortality.tidy import model_bands, shared_edges, sum_into_bands
+from outlive.mortality.tidy import model_bands, shared_edges
 from outlive.mortality.trend import or_half
-from outlive.sources.figures import bands_in
+from outlive.sources.figures import bands_in, sum_into_bands
 from outlive.sources.labels import Band
 
 OPEN_AGE = 100

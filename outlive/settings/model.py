@@ -49,8 +49,8 @@ class FileSettings(Section):
     """How to read 01/02/1950. Auto: as the column's other dates prove, or else refuse."""
     decimal_mark: Literal["auto", "point", "comma"] = "auto"
     """How to read 12.500 or 12,500. Auto: as the file's other numbers prove."""
-    population_date: Literal["auto", "mid_year", "1_january"] = "auto"
-    """The date of a plain table's population. Auto: mid-year, unless it says 1 January."""
+    population_date: Literal["auto", "mid_year", "1_january", "31_december"] = "auto"
+    """The date of a plain table's population. Auto: mid-year, unless the table says otherwise."""
     missing_is_zero: bool = False
     """Take a row that a plain table of deaths leaves out for no deaths."""
 

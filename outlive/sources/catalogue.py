@@ -7,9 +7,9 @@ import polars as pl
 
 from outlive.arrays import grid
 from outlive.errors import MOST_LISTED, InputError, listing
-from outlive.names import ALL_CAUSES
+from outlive.names import ALL_CAUSES, OTHER
 from outlive.settings.model import FileSettings
-from outlive.sources.figures import bands_in, refuse_overlap
+from outlive.sources.figures import CELL, bands_in, refuse_overlap, sum_into_bands
 from outlive.sources.file import (
     CAUSE_DEATHS,
     POPULATION,
@@ -87,7 +87,7 @@ def merged(found: Sequence[Reading]) -> pl.DataFrame:
     same in each."""
     rows = pl.concat([reading.rows for reading in found], how="diagonal")
     value = "population" if found[0].kind == POPULATION else "deaths"
-    key = ["year", "sex", "age_from", "age_to"]
+    key = CELL
     if "cause" in rows.columns:
         spelling = parse_causes(rows["cause"].unique(maintain_order=True))
         rows, key = rows.with_columns(pl.col("cause").replace_strict(spelling)), [*key, "cause"]
@@ -125,6 +125,19 @@ def cause_deaths(
         )
     else:
         rows = merged(by_cause)
+        _refuse_hidden_total(rows)
+        if all_causes and not _is_complete(rows):
+            totals = merged(all_causes).join(rows, on=["year", "sex"], how="semi")
+            summed = sum_into_bands(totals, "deaths", bands_in(rows)).sort(CELL)
+            labels = {
+                "cause": ALL_CAUSES,
+                "file": all_causes[0].file,
+                "place": "summed into the causes' bands",
+            }
+            rows = pl.concat(
+                [rows, summed.with_columns(**{k: pl.lit(v) for k, v in labels.items()})],
+                how="diagonal",
+            )
     if not settings.missing_is_zero or any(reading.factors for reading in by_cause):
         return rows
     axes = [rows.select(name).unique().sort(name) for name in ("year", "sex", "cause")]
@@ -169,13 +182,35 @@ def _superseded(reading: Reading, found: list[Reading]) -> str | None:
     for other in found:
         if other.kind == reading.kind == POPULATION and other.rank < reading.rank:
             return f"{reading.form}; the population in {other.file} is used instead"
-        if (reading.kind, other.kind) == (SINGLE_AGE_DEATHS, CAUSE_DEATHS) and _is_banded(reading):
+        is_total = (reading.kind, other.kind) == (SINGLE_AGE_DEATHS, CAUSE_DEATHS)
+        if is_total and _is_banded(reading) and _is_complete(other.rows):
             return f"deaths from all causes by age band, which {other.file} gives by cause"
         if other.kind == reading.kind == SINGLE_AGE_DEATHS and _is_banded(reading) > _is_banded(
             other
         ):
             return f"deaths by age band, which {other.file} gives by single age"
     return None
+
+
+def _is_complete(by_cause: pl.DataFrame) -> bool:
+    """Whether the table accounts for the deaths that it does not name."""
+    return by_cause["cause"].is_in([ALL_CAUSES, OTHER]).any()
+
+
+def _refuse_hidden_total(rows: pl.DataFrame) -> None:
+    sums = rows.filter(pl.col("cause") != ALL_CAUSES).with_columns(
+        rest=pl.col("deaths").sum().over(CELL) - pl.col("deaths")
+    )
+    by_cause = sums.group_by("cause").agg(
+        pl.col("file").first(),
+        is_sum=((pl.col("deaths") - pl.col("rest")).abs() <= 0.5).all()
+        & (pl.col("deaths").sum() > 20),
+    )
+    for cause, file, _ in by_cause.filter("is_sum").iter_rows() if len(by_cause) > 2 else ():
+        raise InputError(
+            f"In {file}, the cause {cause!r} is the sum of the others, so every death would count "
+            "twice. Call it all, or take it out."
+        )
 
 
 def _is_banded(reading: Reading) -> bool:

@@ -14,6 +14,7 @@ _TIME = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M|Z)?)?"
 _PARTS = re.compile(
     rf"(?i)(\w+?)(?:st|nd|rd|th)?[-/., ]+(\w+?)(?:st|nd|rd|th)?[-/., ]+(\d+)\.?{_TIME}"
 )
+_SAS = re.compile(r"(\d\d?)([A-Za-z]{3})(\d{4})")
 # Real birth dates number some 40,000, so more distinct cells than this are something else.
 _MOST_DISTINCT = 500_000
 
@@ -80,7 +81,7 @@ def _date(label: str, day_first: bool) -> date | None:
         # Excel counts days. A number that could be a year, or an age, is more likely that.
         if (days := re.fullmatch(r"(\d{4,5})(?:[.,]0*)?", label)) and int(days[1]) > 2200:
             return _plausible(EXCEL_EPOCH + timedelta(int(days[1])))
-        if parts := _PARTS.fullmatch(label):
+        if parts := _PARTS.fullmatch(label) or _SAS.fullmatch(label):
             first, second, third = parts.groups()
             if len(first) == 4 and first.isdecimal():
                 year, month, day = first, second, third

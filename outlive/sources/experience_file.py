@@ -2,14 +2,32 @@
 
 from collections.abc import Iterator
 
+import polars as pl
+
 from outlive.names import OLDEST_AGE
 from outlive.settings.model import FileSettings
 from outlive.sources.file import SourceFile
 from outlive.sources.form import SEX, Form, Own, Rule, given
+from outlive.sources.labels import is_whole
 from outlive.sources.numbers import Number
-from outlive.sources.table import Vocabulary
+from outlive.sources.table import Table, Vocabulary
 
 _REQUIRED = ("year", "sex", "age", "exposure", "deaths")
+
+
+def _skip_sums(table: Table) -> None:
+    """Rows for one year, sex and age are added up, so a subtotal among them would count twice."""
+    for name in (
+        name for name in table.cells.columns if name in ("sex", "age") or "unused" in name
+    ):
+        wholes = [text for text in table.cells[name].drop_nulls().unique() if is_whole(text)]
+        is_sum = pl.col(name).is_in(wholes).fill_null(False)
+        if "unused" in name:  # a segment called All is a sum only beside its parts
+            is_sum &= (~is_sum).any().over("year", "sex", "age")
+        table.skip(is_sum, "sums of other rows")
+    table.cells = table.cells.with_columns(pl.col("age").str.replace(r"^(1\d\d) ?\+$", "$1"))
+
+
 FORM = Form(
     Vocabulary(
         {
@@ -32,6 +50,7 @@ FORM = Form(
     dates=(),
     required=[[name] for name in _REQUIRED],
     hints=dict.fromkeys(("multiplier", "loading"), "mortality_multiplier"),
+    prepare=_skip_sums,
 )
 
 

@@ -10,7 +10,7 @@ from outlive.sources.grid import ROW, Grid
 from outlive.sources.numbers import Fault, Number, number, parse_numbers
 from outlive.sources.table import PLACE, Header, Table, shown
 
-CONVERTED = "the 1 January figures: each year is averaged with the next, for mid-year"
+CELL = ["year", "sex", "age_from", "age_to"]
 _YEAR = r"^(\d{4})(?:[.,]0*)?$"
 # Negative counts pass here, so that the checks can store and place them.
 _COUNT = Number(None, -1e12, 1e12, need="a number")
@@ -96,6 +96,31 @@ def bands_in(rows: pl.DataFrame) -> list[labels.Band]:
     )
 
 
+def sum_into_bands(
+    rows: pl.DataFrame, column: str, bands: list[labels.Band], *by: str
+) -> pl.DataFrame:
+    """`column` summed into the bands. Ages outside them are left out, and unknown ages are kept."""
+    schema = {name: rows.schema[name] for name in CELL[2:]}
+    wide = pl.DataFrame(bands, schema, orient="row")
+    holds = [
+        (first, last, *band)
+        for first, last in bands_in(rows)
+        for band in bands
+        if first >= band[0] and (band[1] is None or (last is not None and last <= band[1]))
+    ]
+    within = pl.DataFrame(
+        [*holds, (None,) * 4],
+        {"first": schema["age_from"], "last": schema["age_to"], **wide.schema},
+        orient="row",
+    )
+    return (
+        rows.select("year", "sex", *by, column, first="age_from", last="age_to")
+        .join(within, on=["first", "last"], nulls_equal=True)
+        .group_by(*CELL, *by)
+        .agg(pl.col(column).sort().sum())
+    )
+
+
 def refuse_overlap(rows: pl.DataFrame) -> None:
     for first, second in labels.breaks(bands_in(rows)):
         if first[1] is None or first[1] >= second[0]:
@@ -112,14 +137,18 @@ def refuse_overlap(rows: pl.DataFrame) -> None:
             )
 
 
+def converted(date: str) -> str:
+    return f"the population is at {date}, so each two years were averaged for mid-year"
+
+
 def at_mid_year(starts: pl.DataFrame, ends: pl.DataFrame) -> pl.DataFrame:
     """The mid-year population, as the mean of those at the 1 January on each side."""
-    key = ["year", "sex", "age_from", "age_to"]
-    later = ends.select(*key, end="population").with_columns(pl.col("year") - 1)
-    both = starts.join(later, on=key, nulls_equal=True, maintain_order="left")
+    later = ends.select(*CELL, end="population").with_columns(pl.col("year") - 1)
+    both = starts.join(later, on=CELL, nulls_equal=True, maintain_order="left")
     if both.is_empty():
         raise InputError(
-            f"{starts['file'][0]} has the population at 1 January, and no two years in a row from "
+            f"{starts['file'][0]} has the population at the turn of the year, and no two "
+            "years in a row from "
             "which to find it in mid-year. Add the next year, or use mid-year figures."
         )
     return both.with_columns(population=(pl.col("population") + pl.col("end")) / 2).drop("end")

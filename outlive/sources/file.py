@@ -14,6 +14,7 @@ from outlive.errors import InputError
 SIMULATED = "Simulated"
 # The kinds of figures: deaths by cause, population, and deaths from all causes.
 CAUSE_DEATHS, POPULATION, SINGLE_AGE_DEATHS = "cause_deaths", "population", "single_age_deaths"
+LEGACY = "cp1252"
 
 
 @dataclass(frozen=True)
@@ -30,27 +31,39 @@ class SourceFile:
         """A lock file of Excel's or LibreOffice's, or one that an operating system left."""
         return self.name.rpartition("/")[2].startswith(("~$", "."))
 
-    def text(self, most_bytes: int | None = None) -> str:
-        """The content, or its start, with plain line ends: from UTF-16, UTF-8 or Windows-1252."""
-        content, start = self.content[:most_bytes], self.content[:200]
-        encodings: tuple[str, ...] = ("utf-8-sig", "cp1252")
+    @cached_property
+    def encoding(self) -> str:
+        """UTF-16, with a mark or without; else UTF-8; else Windows-1252."""
+        start = self.content[:200]
         if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            encodings = ("utf-16",)
-        elif start.count(0) > len(start) / 3:  # UTF-16 with no mark
-            encodings = (
-                "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be",
-            )
-        for encoding in encodings:
-            try:
-                decoder = codecs.getincrementaldecoder(encoding)()
-                text = decoder.decode(content, final=len(content) == len(self.content))
-            except UnicodeError:
-                continue
+            return "utf-16"
+        if start.count(0) > len(start) / 3:
+            return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        if self.content.isascii():
+            return "utf-8-sig"
+        text = self.content.decode(errors="replace")
+        broken = text.count("\ufffd")
+        # A few stray bytes among sound UTF-8 do not make it Windows-1252, but damaged.
+        sound = len(text) - len(text.encode("ascii", "ignore")) - broken
+        return LEGACY if broken > sound else "utf-8-sig"
+
+    def text(self, most_bytes: int | None = None) -> str:
+        """The content, or its start, with plain line ends."""
+        content = self.content[:most_bytes]
+        try:
+            decoder = codecs.getincrementaldecoder(self.encoding)()
+            text = decoder.decode(content, final=len(content) == len(self.content))
+        except UnicodeError as error:
+            line = content[: getattr(error, "start", 0)].count(b"\n") + 1
+        else:
+            if "\r" in text:
+                text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             if "\0" not in text:
-                if "\r" in text:
-                    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
                 return text.removesuffix("\x1a")
-        raise InputError(f"{self.name} is not readable as text. Save it as CSV in UTF-8.")
+            line = text.partition("\0")[0].count("\n") + 1
+        raise InputError(
+            f"{self.name} is not readable as text, at row {line}. Save it as CSV in UTF-8."
+        )
 
 
 @dataclass(frozen=True)

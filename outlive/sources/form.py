@@ -1,6 +1,7 @@
 """A file of the book's own: finding its columns by name, and checking their values."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -10,10 +11,10 @@ from outlive.errors import InputError, listing
 from outlive.settings.model import FileSettings
 from outlive.sources.dates import parse_dates
 from outlive.sources.file import SourceFile
-from outlive.sources.grid import ROW, grids
+from outlive.sources.grid import ROW, grids, is_readable
 from outlive.sources.labels import parse_sex
 from outlive.sources.numbers import Number, number, parse_numbers
-from outlive.sources.packing import only_file
+from outlive.sources.packing import unpack
 from outlive.sources.table import (
     Header,
     Table,
@@ -45,44 +46,34 @@ class Form:
     dates: Sequence[str]
     required: Sequence[Sequence[str]]
     hints: Mapping[str, str]  # words in a heading which suggest that it is meant as a column
+    prepare: Callable[[Table], None]  # mends its own ways of writing things, before they are parsed
 
     @property
     def columns(self) -> tuple[str, ...]:
         return self.vocabulary.columns
 
     def headers(self, file: SourceFile) -> list[Header]:
-        """The header of each of the file's grids, those most like this form first."""
-        found = (
-            find_header(grid, self.vocabulary.knows) for grid in grids(file, self.vocabulary.knows)
-        )
-        return sorted(found, key=lambda header: (len(self._lacking(header)), -header.known))
+        """The header of each of the file's grids."""
+        knows = self.vocabulary.knows
+        return [find_header(grid, knows) for grid in grids(file, knows)]
 
     def fits(self, header: Header) -> bool:
         return not self._lacking(header)
 
     def resembles(self, header: Header) -> bool:
         """Whether the table was probably meant as one of these."""
-        return len(self._lacking(header)) == 1 and header.known >= 3
+        return len(self._lacking(header)) <= 2 <= header.known
 
     def read(self, file: SourceFile, settings: FileSettings, rules: Iterable[Rule]) -> Table:
         """The cells, as text and as parsed. Raises one error that lists every bad row."""
-        file = only_file(file)
-        filled = [each for each in self.headers(file) if any(map(any, each.grid.head))]
-        if not filled:
-            raise InputError(
-                f"{file.name} has no rows of data. Give it headings and a row or more."
-            )
-        header, *others = filled
-        if twins := [each.grid.sheet for each in filled if self.fits(each)][1:]:
-            raise InputError(
-                f"{file.name} has such a table on both the sheets {header.grid.sheet} and "
-                f"{twins[0]}. "
-                "Put all the rows on one sheet, and take the other out."
-            )
+        header, passed = self._header(file)
         positions, unused = self._columns(header)
-        table = read_table(header, positions)
-        table.skipped += [f"the columns {', '.join(unused)}"] if unused else []
-        table.skipped += [f"the sheet {each.grid.sheet}" for each in others]
+        table = read_table(header, positions | {f"unused {i}": i for i in unused})
+        _require_one_currency(table, unused)
+        table.skipped += [f"the columns {', '.join(unused.values())}"] * bool(unused) + passed
+        self.prepare(table)
+        if table.cells.is_empty():
+            raise InputError(f"{table.file} has nothing but sums. Give it rows by sex and age.")
         absent = [
             pl.lit(None, pl.String).alias(name) for name in self.columns if name not in positions
         ]
@@ -103,7 +94,7 @@ class Form:
                 )
             )
         table.refuse(faults, "Correct them, and run again.")
-        table.cells = table.cells.with_columns(file=pl.lit(file.name), place=table.place)
+        table.cells = table.cells.with_columns(file=pl.lit(table.file), place=table.place)
         return table
 
     def value(self, name: str) -> pl.Expr:
@@ -115,6 +106,29 @@ class Form:
         return [
             self.value(name).cast(pl.Int64 if kind.whole else pl.Float64).alias(name)
             for name, kind in self.numbers.items()
+        ]
+
+    def _header(self, file: SourceFile) -> tuple[Header, list[str]]:
+        """The one table of this form among the file's sheets and packed files; and the others."""
+        inside = [each for each in unpack(file) if not each.is_hidden] or [file]
+        readable = inside if len(inside) == 1 else list(filter(is_readable, inside))
+        found = [h for each in readable for h in self.headers(each) if any(map(any, h.grid.head))]
+        if not found:
+            raise InputError(
+                f"{file.name} has no rows of data. Give it headings and a row or more."
+            )
+        found.sort(key=lambda each: (len(self._lacking(each)), -each.known))
+        names = [
+            f"the sheet {h.grid.sheet}" if h.grid.sheet else f"the file {h.grid.file}"
+            for h in found
+        ]
+        if len(found) > 1 and self.fits(found[1]):
+            raise InputError(
+                f"{file.name} has such a table in both {names[0]} and {names[1]}. Put all the rows "
+                "in one, and take the other out."
+            )
+        return found[0], names[1:] + [
+            f"the file {each.name}" for each in inside if each not in readable
         ]
 
     def _skip_bare_total(self, table: Table, names: list[str]) -> None:
@@ -135,11 +149,11 @@ class Form:
         found = self.vocabulary.positions(header.headings) if header.grid.head else {}
         return [each for each in self.required if not set(each) & set(found)]
 
-    def _columns(self, header: Header) -> tuple[dict[str, int], list[str]]:
+    def _columns(self, header: Header) -> tuple[dict[str, int], dict[int, str]]:
         """The position of each column that is there, and the headings that are not used."""
         headings, positions = header.headings, self.vocabulary.positions(header.headings)
         used = {i for places in positions.values() for i in places}
-        unused = [heading for i, heading in enumerate(headings) if heading and i not in used]
+        unused = {i: heading for i, heading in enumerate(headings) if heading and i not in used}
         absent = [name for name in self.columns if name not in positions]
         faults = [
             f"{name} is there twice, as {' and '.join(repr(headings[i]) for i in places)}"
@@ -147,7 +161,7 @@ class Form:
             if len(places) > 1
         ]
         # To ignore a misspelt optional column would be to value the book without it.
-        for heading in unused:
+        for heading in unused.values():
             if meant := self._meant(plain_name(heading), absent):
                 faults.append(
                     f"{heading!r} is not a column; did you mean {meant}? Rename or remove it"
@@ -163,10 +177,26 @@ class Form:
         return {name: places[0] for name, places in positions.items()}, unused
 
     def _meant(self, name: str, absent: list[str]) -> str | None:
+        if {"name", "date", "start", "end"} & set(name.split("_")):
+            return next(iter(get_close_matches(name, absent, 1, 0.85)), None)
         hinted = [self.hints[word] for word in name.split("_") if self.hints.get(word) in absent]
         # A short name has too many innocent neighbours: county, for one.
         near = get_close_matches(name, [column for column in absent if len(column) > 6], 1, 0.85)
         return next(iter(near or hinted), None)
+
+
+def _require_one_currency(table: Table, unused: Mapping[int, str]) -> None:
+    found = set(
+        re.findall(r"(?i)\((aud|nzd|usd|eur|gbp)\)", " ".join(table.header.headings).upper())
+    )
+    for position, heading in unused.items():
+        if plain_name(heading) in ("currency", "ccy", "currency_code"):
+            found |= set(table.cells[f"unused {position}"].drop_nulls().unique().str.to_uppercase())
+    if len(found) > 1:
+        raise InputError(
+            f"{table.file} has amounts in {' and '.join(sorted(found)[:5])}, which cannot be added "
+            "up. Convert them to one currency."
+        )
 
 
 def given(name: str) -> pl.Expr:

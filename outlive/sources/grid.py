@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import polars as pl
 
 from outlive.errors import InputError
-from outlive.sources.file import SourceFile
+from outlive.sources.file import LEGACY, SourceFile
 from outlive.sources.limits import MOST_CELLS, MOST_ROWS, require_within
 from outlive.sources.workbook import Workbook, is_workbook
 
@@ -31,6 +31,20 @@ class Grid:
     sheet: str | None = None
     delimiter: str | None = None  # None where numbers are stored as numbers
     first_row: int = 1
+    is_legacy: bool = False  # whether it was not Unicode, and so was taken for Windows-1252
+
+
+def is_readable(file: SourceFile) -> bool:
+    """Whether the file could hold a table. One that cannot, but is named so, is refused."""
+    if file.is_hidden or is_workbook(file) or file.content.startswith(b"PAR1"):
+        return not file.is_hidden
+    try:
+        file.text(400_000)
+    except InputError:
+        if file.name.lower().endswith((".csv", ".tsv")):
+            raise
+        return False
+    return True
 
 
 def grids(file: SourceFile, is_heading: Callable[[str], bool]) -> Iterator[Grid]:
@@ -55,7 +69,12 @@ def grids(file: SourceFile, is_heading: Callable[[str], bool]) -> Iterator[Grid]
 
         delimiter = max(_DELIMITERS, key=evidence)
         yield Grid(
-            file.name, heads[delimiter], partial(_delimited, file, delimiter), None, delimiter
+            file.name,
+            heads[delimiter],
+            partial(_delimited, file, delimiter),
+            None,
+            delimiter,
+            is_legacy=file.encoding == LEGACY,
         )
 
 
@@ -137,6 +156,11 @@ def _from_parquet(file: SourceFile) -> pl.DataFrame:
         column = pl.nth(position)
         if kind.is_nested() or kind == pl.Binary:
             return pl.when(column.is_not_null()).then(pl.lit(f"({kind})"))
+        if isinstance(kind, pl.Datetime):
+            return column.dt.to_string("%Y-%m-%d")
+        column, kind = (
+            (column.cast(pl.Float64), pl.Float64()) if kind.is_decimal() else (column, kind)
+        )
         text = column.cast(pl.String)
         # pandas writes whole numbers as floats if any is missing.
         return text.str.strip_suffix(".0").replace("NaN", None) if kind.is_float() else text

@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from outlive.errors import InputError, listing
-from outlive.sources.figures import CONVERTED, at_mid_year, cells_as_table, figures
+from outlive.sources.figures import at_mid_year, cells_as_table, converted, figures
 from outlive.sources.file import (
     POPULATION,
     SIMULATED,
@@ -67,7 +67,7 @@ def read_hmd(file: SourceFile) -> Reading | Ignored | None:
             at_mid_year(rows.filter(side.ne_missing("-")), rows.filter(side.ne_missing("+"))),
             2,
         )
-        table.skipped.append(CONVERTED)
+        table.skipped.append(converted("1 January"))
     kind = SINGLE_AGE_DEATHS if name == "deaths" else POPULATION
     return Reading(
         kind, f"HMD {what.lower()}", title, rows, PUBLISHER, region, table.skipped, rank=rank

@@ -2,8 +2,9 @@
 
 import polars as pl
 
+from outlive.errors import InputError
 from outlive.settings.model import FileSettings
-from outlive.sources import experience_file, portfolio_file
+from outlive.sources import experience_file, plain, portfolio_file
 from outlive.sources.catalogue import coverage, merged
 from outlive.sources.figures import bands_in
 from outlive.sources.file import (
@@ -14,8 +15,9 @@ from outlive.sources.file import (
     Reading,
     SourceFile,
 )
+from outlive.sources.grid import is_readable
 from outlive.sources.packing import unpack
-from outlive.sources.recognise import is_readable, read
+from outlive.sources.recognise import read
 
 _HOLDS = {
     CAUSE_DEATHS: "deaths by cause",
@@ -34,18 +36,51 @@ def describe(file: SourceFile, settings: FileSettings) -> str:
 
 
 def _facts(file: SourceFile, settings: FileSettings) -> Facts:
-    headers = portfolio_file.FORM.headers(file) if is_readable(file) else []
-    if headers and portfolio_file.FORM.fits(headers[0]):
+    book, own = portfolio_file.FORM, experience_file.FORM
+    headers = {
+        form.columns: form.headers(file) if is_readable(file) else [] for form in (book, own)
+    }
+    if any(map(book.fits, headers[book.columns])):
         return _book(file, settings)
-    found = read(file, settings)
-    if isinstance(found, Ignored):
-        if headers and portfolio_file.FORM.resembles(headers[0]):
+    if not any(map(own.fits, headers[own.columns])):
+        found = read(file, settings)
+        if not isinstance(found, Ignored):
+            return [fact for reading in found for fact in _figures(reading)]
+        if any(
+            book.resembles(h) and not plain.VOCABULARY.positions(h.headings).get("year")
+            for h in headers[book.columns]
+        ):
             return _book(file, settings)  # which says what it lacks
         return [("Taken for", "nothing; in a data folder it is ignored"), ("Because", found.reason)]
-    facts = [fact for reading in found for fact in _figures(reading)]
-    if any(map(experience_file.FORM.fits, experience_file.FORM.headers(file))):
-        facts.append(("Or else", "the book's own experience, if it is given with --experience"))
+
+    # A book's experience looks like a country's table, so the file is tried as each.
+    facts, errors = [], []
+    try:
+        found = read(file, settings)
+        facts += [] if isinstance(found, Ignored) else [f for each in found for f in _figures(each)]
+    except InputError as error:
+        errors.append(error)
+    try:
+        facts += _experience(file, settings)
+    except InputError as error:
+        errors.append(error)
+    if not facts:
+        raise errors[-1]
     return facts
+
+
+def _experience(file: SourceFile, settings: FileSettings) -> Facts:
+    own = experience_file.read_experience(file, settings)
+    rows = own.rows
+    return [
+        ("Taken for", "a book's own experience, if it is given with --experience"),
+        ("Years", f"{rows['year'].min()!s} to {rows['year'].max()!s}"),
+        (
+            "Figures",
+            f"{rows['deaths'].sum():,} deaths in {rows['exposure'].sum():,.0f} years of life",
+        ),
+        *(("Skipped", note) for note in own.skipped),
+    ]
 
 
 def _figures(reading: Reading) -> Facts:

@@ -25,7 +25,10 @@ _AGES = re.compile(
 )
 _FROM = re.compile(rf"(?i)(?:>=|≥|y_ge)\s*(\d{{1,3}}){_YEARS}")
 _UNDER = re.compile(rf"(?i)(?:<|under|less than|y_lt)\s*([1-9]\d?){_YEARS}")
-_ALL_CAUSES = re.compile(r"(?i)(all|total)([ _-](causes?|deaths))?( combined)?( \(.*\))?")
+_ALL_CAUSES = re.compile(
+    r"(?i)(grand |total[,:]? )?(all|totals?)([ _-](of )?(all|causes?|deaths?|mortality|"
+    r"combined))*( \(.*\))?"
+)
 _OTHER_CAUSES = re.compile(r"(?i)(all[ _])?(others?|residual|remaining|rest)([ _]causes?)?")
 
 

@@ -14,6 +14,7 @@ _SPACES = " \u00a0\u2009\u202f'’"
 _SUPPRESSED = r"(?i)^(?:n\.?p\.?|n\.?a\.?|n/a|\.{1,3}|…|:|[xc*]+|[<≤] ?\d+|suppressed|[-–—])$"
 # One mark before exactly three digits may part thousands or decimals.
 _EITHER = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_POINT_OR_THOUSANDS = _EITHER.replace("[.,]", "[.]")
 
 
 class Number(NamedTuple):
@@ -47,10 +48,10 @@ def parse_numbers(table: Table, columns: Mapping[str, Number], decimal_mark: str
                 {"point": {"."}, "comma": {","}}.get(decimal_mark)
                 or column.proved
                 or set().union(*(each.proved for each in parsed.values()))
-                or ({"."} if delimiter in (",", None) else set())
+                or ({"."} if delimiter in (",", None) and not column.has_odd_cents() else set())
             )
             if len(column.proved) == 2 and len(marks) == 2:  # the fewer cells are then refused
-                marks = {max(".,", key=lambda mark, own=column: own.read(mark).count())}
+                marks = {"." if column.read(".").count() >= column.read(",").count() else ","}
             value = column.read(min(marks) if len(marks) == 1 else ".")
             if len(marks) != 1:
                 doubt = (value != column.read(",")).fill_null(False).alias(f"{name} in doubt")
@@ -64,8 +65,7 @@ def parse_numbers(table: Table, columns: Mapping[str, Number], decimal_mark: str
                 )
                 faults.append((pl.col(doubt.name), pl.format(words, pl.lit(name), shown(name))))
             value = (value / 100).zip_with(column.cells.str.ends_with("%").fill_null(False), value)
-            # What is stored as a number is beyond doubt.
-            value = value if delimiter else column.plain.fill_null(value)
+            value = value if delimiter else column.plain.zip_with(column.is_stored, value)
         table.cells = table.cells.with_columns(value.alias(f"{name} as number"))
         faults += _faults(name, column.kind)
     money = [
@@ -86,9 +86,26 @@ class _Column:
         """Whether every cell is a number as a program would write it, and can be nothing else."""
         if self.plain.null_count() > self.cells.null_count():
             return False
-        if self._delimiter is None or decimal_mark == "point":
+        if decimal_mark == "point":
             return True
+        if self._delimiter is None:
+            return self.is_stored.sum() == self.cells.count()
         return not self.cells.str.contains(_EITHER if decimal_mark == "auto" else r"\.").any()
+
+    def has_odd_cents(self) -> bool:
+        """Whether an amount such as 12.500 would have three decimals, as money seldom has."""
+        return self.kind.is_money and self._bare.str.contains(_POINT_OR_THOUSANDS).any()
+
+    @cached_property
+    def is_stored(self) -> pl.Series:
+        """Where a sheet or Parquet holds a number, which is beyond doubt. It comes as text like any
+        other, but never as 12.500; and 12.345 among other text is more likely text too."""
+        stored = self.plain.is_not_null() & (self._delimiter is None)
+        has_text = self.plain.null_count() > self.cells.null_count()
+        is_odd = self.cells.str.contains(_POINT_OR_THOUSANDS) & (
+            has_text | self.cells.str.ends_with("0")
+        )
+        return stored & ~is_odd.fill_null(False)
 
     def read(self, mark: str) -> pl.Series:
         if mark not in self._readings:
@@ -112,7 +129,7 @@ class _Column:
     @cached_property
     def _bare(self) -> pl.Series:
         """The cells with no currency or percent sign, and with any minus in front."""
-        text = self.cells if self._delimiter else self.cells.set(self.plain.is_not_null(), None)
+        text = self.cells if self._delimiter else self.cells.set(self.is_stored, None)
         if self.kind.is_money:
             text = text.str.replace(_CURRENCY, "").str.strip_chars()
         if text.str.contains_any(["(", "-", "−"]).any():

@@ -40,15 +40,6 @@ def unpack(file: SourceFile, room: int = MOST_BYTES, depth: int = _DEEPEST) -> l
     return found
 
 
-def only_file(file: SourceFile) -> SourceFile:
-    """The one file that this is or holds."""
-    found = [each for each in unpack(file) if not each.is_hidden] or [file]
-    if len(found) > 1:
-        names = ", ".join(each.name.removeprefix(f"{file.name}/") for each in found[:5])
-        raise InputError(f"{file.name} holds {len(found)} files ({names}). Pack just the one.")
-    return found[0]
-
-
 def _is_packed(file: SourceFile) -> bool:
     # Other office documents are zip files too, and are nothing of ours.
     is_zip = file.content.startswith(b"PK\x03\x04") and not is_workbook(file)

@@ -9,7 +9,7 @@ from outlive.names import ALL_CAUSES
 from outlive.settings.model import FileSettings
 from outlive.sources import labels
 from outlive.sources.abs_api import REGIONS
-from outlive.sources.figures import CONVERTED, at_mid_year, figures
+from outlive.sources.figures import CELL, at_mid_year, converted, figures
 from outlive.sources.file import CAUSE_DEATHS, POPULATION, SINGLE_AGE_DEATHS, Ignored, Reading
 from outlive.sources.grid import ROW
 from outlive.sources.table import Header, Table, Vocabulary, plain_name, read_table
@@ -30,10 +30,22 @@ VOCABULARY = Vocabulary(
         "region": "state country area",
     }
 )
-_JANUARY = re.compile(
-    r"(?i)(?:^|[\W_])(?:1(?:st)?[\W_]*(?:of )?jan|jan(?:uary)?[\W_]*0?1(?:st)?(?!\d))"
-)
-_SCALED = re.compile(r"(?i)thousands|millions|['’(]000|\b000s|per 1[ ,.]?00|\brates?\b")
+_AT = r"(?:\b(?:at|on|of)|population|[(,])[\s_]*(?:the )?"
+_DATES = {
+    "mid_year": (
+        r"mid[\W_]?year|30(?:th)?[\W_]*(?:of )?jun|1(?:st)?[\W_]*(?:of )?jul|jul("
+        r"?:y)?[\W_]*1"
+    ),
+    "1_january": (
+        rf"{_AT}(?:1(?:st)?[\W_]*(?:of )?jan|jan(?:uary)?[\W_]*0?1(?!\d)|0?1[/.]0?1(?![/.]?\d)|("
+        r"?:start|beginning) of)"
+    ),
+    "31_december": (
+        rf"{_AT}(?:31(?:st)?[\W_]*(?:of )?dec|dec(?:ember)?[\W_]*31|31[/.]12|end of|"
+        r"year[\W_]?end)"
+    ),
+}
+_RATES = re.compile(r"(?i)per 1[ ,.]?00|\brates?\b")
 _REMEDY = "Correct them, and run again."
 
 
@@ -45,12 +57,10 @@ def read_plain(header: Header, settings: FileSettings) -> list[Reading] | Ignore
     """The table's deaths, its population, or both; None if it is not by year and age."""
     headings = header.headings
     found: dict[str, list[int]] = VOCABULARY.positions(headings)
-    if january := [
-        i
-        for i, text in enumerate(headings)
-        if _name(text) == "population" and _JANUARY.search(text)
+    if dated := [
+        i for i, text in enumerate(headings) if _name(text) and not VOCABULARY.knows(text)
     ]:
-        found.setdefault("population", january)
+        found["population"] = found.get("population", []) + dated
     unnamed = {i: text for i, text in enumerate(headings) if text and not _name(text)}
     across, dimension = {}, "age" if "age" not in found else "sex"
     if "age" not in found and sum(bool(labels.parse_ages(text)) for text in unnamed.values()) >= 3:
@@ -59,7 +69,12 @@ def read_plain(header: Header, settings: FileSettings) -> list[Reading] | Ignore
         across = {i: text for i, text in unnamed.items() if labels.parse_sex(text)}
     quantities = [name for name in ("deaths", "population") if name in found]
     if "year" not in found or not (across or ("age" in found and (quantities or "value" in found))):
-        return None
+        is_near = len({"year", "sex", "age", "cause", "deaths", "population"} & set(found)) >= 2
+        lacking = (
+            f"a table with {', '.join(found)}, where year, sex, age, and deaths or population are "
+            "needed"
+        )
+        return Ignored(lacking) if is_near else None
     sheet = header.grid.sheet or ""
     sheet_sex = [
         sex for word in re.findall(r"[A-Za-z]{3,}", sheet) if (sex := labels.parse_sex(word))
@@ -84,7 +99,7 @@ def read_plain(header: Header, settings: FileSettings) -> list[Reading] | Ignore
     if rows.is_empty():
         return Ignored("a table by year and age, with no figures for males or females")
     words = f"{header.title} {sheet}"
-    if scaled := _SCALED.search(header.title):
+    if scaled := _RATES.search(header.title):
         raise InputError(
             f"The title of {table.file} says {scaled[0]!r}, but whole counts of people are needed. "
             "Give those; if these are, take the title out."
@@ -101,11 +116,14 @@ def read_plain(header: Header, settings: FileSettings) -> list[Reading] | Ignore
         own, skipped = rows.drop([each for each in values if each != name]), list(table.skipped)
         if name == "population":
             kind, own = POPULATION, _once_for_all_causes(own).drop_nulls("age_from")
-            says_january = bool(january or _JANUARY.search(words))
-            if settings.population_date == "1_january" or (
-                settings.population_date == "auto" and says_january
-            ):
-                own, skipped = at_mid_year(own, own), [*skipped, CONVERTED]
+            heading = headings[found["population"][0]] if "population" in found else ""
+            date = _population_date(table, settings, heading, f"{words} {table.notes}")
+            if date != "mid_year":
+                own = own.with_columns(pl.col("year") + (date == "31_december"))
+                own, skipped = (
+                    at_mid_year(own, own),
+                    [*skipped, converted(date.replace("_", " ").title())],
+                )
         elif "cause" in own.columns and (own["cause"] != ALL_CAUSES).any():
             kind, own = CAUSE_DEATHS, own.with_columns(published_total=pl.lit(None, pl.Float64))
         else:
@@ -116,8 +134,25 @@ def read_plain(header: Header, settings: FileSettings) -> list[Reading] | Ignore
 
 
 def _name(heading: str) -> str | None:
-    is_population = plain_name(heading).startswith("pop") and _JANUARY.search(heading)
-    return "population" if is_population else VOCABULARY.name(heading)
+    is_dated = plain_name(heading).startswith("pop") and _dates_in(heading)
+    return "population" if is_dated else VOCABULARY.name(heading)
+
+
+def _dates_in(words: str) -> list[str]:
+    return [date for date, pattern in _DATES.items() if re.search(pattern, words, re.IGNORECASE)]
+
+
+def _population_date(table: Table, settings: FileSettings, heading: str, words: str) -> str:
+    """By the setting; else the heading; else the title, the sheet's name and the notes."""
+    if settings.population_date != "auto":
+        return settings.population_date
+    dates = _dates_in(heading) or _dates_in(words) or ["mid_year"]
+    if len(dates) > 1:
+        raise InputError(
+            f"The title and notes of {table.file} leave the date of its population in doubt. Set "
+            f"files.population_date to {' or '.join(dates)}."
+        )
+    return dates[0]
 
 
 def _is_age(text: str) -> bool:
@@ -186,10 +221,9 @@ def _once_for_all_causes(rows: pl.DataFrame) -> pl.DataFrame:
     """A table of deaths by cause may repeat the population on each cause's row, or give it once."""
     if "cause" not in rows.columns:
         return rows
-    cell = ["year", "sex", "age_from", "age_to"]
     given = pl.col("population").is_not_null()
     return (
-        rows.filter(given | ~given.any().over(cell))
-        .unique([*cell, "population"], keep="first", maintain_order=True)
+        rows.filter(given | ~given.any().over(CELL))
+        .unique([*CELL, "population"], keep="first", maintain_order=True)
         .drop("cause")
     )

@@ -9,7 +9,7 @@ from outlive.settings.model import FileSettings
 from outlive.sources.file import SourceFile
 from outlive.sources.form import SEX, Form, Own, Rule, given
 from outlive.sources.numbers import Number
-from outlive.sources.table import Vocabulary
+from outlive.sources.table import Table, Vocabulary
 
 # A synonym must leave no doubt. `pension` might be monthly, so it is only a hint.
 _SYNONYMS = {
@@ -18,12 +18,12 @@ _SYNONYMS = {
     ""
     "contract_no contract_number member_id member_no member_number",
     "sex": "gender",
-    "age": "current_age attained_age age_years",
+    "age": "current_age attained_age age_years age_last_birthday age_nearest age_nearest_birthday",
     "date_of_birth": "dob birth_date born",
     "product": "product_type",
     "annual_payment": "annual_annuity annual_pension annual_amount annual_benefit yearly_payment "
-    "payment_pa annuity_pa pension_pa",
-    "annual_premium": "premium_pa yearly_premium",
+    "payment_pa annuity_pa pension_pa annual_payment_pa annual_pension_pa",
+    "annual_premium": "premium_pa annual_premium_pa yearly_premium",
     "payments_per_year": "payment_frequency",
     "reserve": "reserves",
     "sum_insured": "sum_assured face_amount death_benefit",
@@ -52,12 +52,25 @@ _HINTS = {
     **dict.fromkeys(("reserve", "reserves"), "reserve"),
     "frequency": "payments_per_year",
 }
+_FREQUENCIES = {"annual": 1, "annually": 1, "yearly": 1, "half-yearly": 2, "quarterly": 4}
+_FREQUENCIES |= {"monthly": 12, "fortnightly": 26, "weekly": 52}
+
+
+def _name_frequencies(table: Table) -> None:
+    if "payments_per_year" in table.cells.columns:
+        words = pl.col("payments_per_year").str.to_lowercase()
+        table.cells = table.cells.with_columns(
+            words.replace({w: str(n) for w, n in _FREQUENCIES.items()})
+        )
+
+
 FORM = Form(
     Vocabulary(_SYNONYMS),
     _NUMBERS,
     ["date_of_birth"],
     [["policy_id"], ["sex"], ["age", "date_of_birth"], ["annual_payment", "sum_insured"]],
     _HINTS,
+    _name_frequencies,
 )
 
 

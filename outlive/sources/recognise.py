@@ -5,11 +5,10 @@ from functools import lru_cache
 
 import polars as pl
 
-from outlive.errors import InputError
 from outlive.settings.model import FileSettings
 from outlive.sources import abs_api, abs_population, grim, hmd, plain
 from outlive.sources.file import Ignored, Reading, SourceFile
-from outlive.sources.grid import grids
+from outlive.sources.grid import grids, is_readable
 from outlive.sources.table import find_header
 from outlive.sources.workbook import Workbook, is_workbook
 
@@ -59,19 +58,6 @@ def read(file: SourceFile, settings: FileSettings = _USUAL) -> list[Reading] | I
 
 def _is_heading(text: str) -> bool:
     return plain.is_heading(text) or abs_api.is_heading(text) or grim.CSV.knows(text)
-
-
-def is_readable(file: SourceFile) -> bool:
-    """Whether the file could hold a table. One that cannot, but is named so, is refused."""
-    if file.is_hidden or is_workbook(file) or file.content.startswith(b"PAR1"):
-        return not file.is_hidden
-    try:
-        file.text(400_000)
-    except InputError:
-        if file.name.lower().endswith((".csv", ".tsv")):
-            raise
-        return False
-    return True
 
 
 def _joined(parts: list[Reading], skipped: list[str]) -> Reading:

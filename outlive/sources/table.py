@@ -11,11 +11,14 @@ from outlive.sources.grid import HEAD_ROWS, ROW, WIDTH, Grid
 from outlive.sources.labels import parse_sex
 
 PLACE = "place"
+_LABELS = ("policy_id", "year", "age", "cause")
 _UNITS = (
     r"[(\[]\s*(?:a?\$|€|£|aud|nzd|usd|eur|gbp|years?|no\.?|number|persons|m/f|"
     r"[dmy/.-]{6,10})\s*[)\]]"
 )
 _TOTAL = r"(?i)^(?:(?:grand|sub)[ -]?)?(?:totals?|sum)\b|\btotals?:?$"
+TOTAL_ALONE = r"(?i)^(?:(?:grand|sub)[ -]?)?totals?:?$"
+_SCALED = re.compile(r"(?i)\b(?:thousands|millions)\b|['’($€£]000|\b000s")
 _PROSE = re.compile(r"^[*#(\[†©]|:$|\s[^\W\d]|^[^\W\d]+:\s")
 _NUMERIC = re.compile(r"[^\w]*\d[\d\s.,/-]*")
 
@@ -45,13 +48,14 @@ class Vocabulary:
         return self.name(heading) is not None
 
     def positions(self, headings: Sequence[str]) -> dict[str, list[int]]:
-        """Where each column is. Its own name wins over a synonym."""
+        """Where each column is. Only for a label does its own name win over a synonym."""
         found: dict[str, list[int]] = {}
         for position, heading in enumerate(headings):
             if name := self.name(heading):
                 found.setdefault(name, []).append(position)
         return {
-            name: [i for i in places if plain_name(headings[i]) == name] or places
+            name: [i for i in places if plain_name(headings[i]) == name and name in _LABELS]
+            or places
             for name, places in found.items()
         }
 
@@ -88,6 +92,7 @@ class Table:
     header: Header
     cells: pl.DataFrame
     skipped: list[str] = field(default_factory=list)
+    notes: str = ""  # what stands below the rows
 
     @property
     def file(self) -> str:
@@ -147,30 +152,20 @@ def read_table(header: Header, columns: Mapping[str, int]) -> Table:
     texts = [name for name in whole.columns if name not in (ROW, WIDTH)]
     whole = whole.with_columns(pl.col(texts).str.strip_chars().replace("", None))
     table = Table(header, whole.filter(pl.any_horizontal(pl.col(texts).is_not_null())))
+    if grid.is_legacy:
+        table.skipped.append("no encoding is marked, so accents were read as Windows-1252")
     if header.title:
         table.skipped.append("the title above the headings")
     repeats = [pl.col(str(i)).eq_missing(headings[i]) for i in columns.values()]
     table.skip(pl.all_horizontal(repeats), "the headings again")
 
-    # A row with a sex is somebody's data, whatever else it looks like.
-    sex = pl.col(str(columns["sex"])) if "sex" in columns else pl.lit(None, pl.String)
-    labels = table.cells.select(sex.unique().drop_nulls()).to_series()
-    is_data = sex.is_in([text for text in labels[:1000] if parse_sex(text)]).fill_null(False)
-    doubtful = table.cells.filter(~is_data)
-    if "sex" in columns:
-        totals = doubtful.filter(
-            pl.any_horizontal(pl.col(texts).str.contains(_TOTAL)),
-            sex.is_null() | sex.str.contains(_TOTAL),
+    _skip_totals_and_notes(table, columns, texts)
+    if scaled := _SCALED.search(f"{header.title} {table.notes}"):
+        raise InputError(
+            f"The title or a note of {grid.file} says {scaled[0]!r}, but figures are needed "
+            "in full. "
+            "Give those; if these are, take the words out."
         )
-        table.skip(pl.col(ROW).is_in(totals[ROW].implode()), "totals")
-    notes = []
-    for row in reversed(table.cells.with_columns(is_data=is_data).tail(HEAD_ROWS).to_dicts()):
-        if row["is_data"] or not _is_note(
-            [row[name] for name in texts if row[name]], len(headings)
-        ):
-            break
-        notes.append(row[ROW])
-    table.skip(pl.col(ROW).is_in(notes), "notes")
 
     beyond = [pl.col(name).is_not_null() for name in texts[len(headings) :]]
     # In text, a value too many or too few may have shifted the others. In a sheet it cannot.
@@ -181,12 +176,43 @@ def read_table(header: Header, columns: Mapping[str, int]) -> Table:
             "Give each row one value for each heading, and put quotes round a value that "
             "holds the delimiter.",
         )
+    unheaded = [name for name in texts if not (headings[int(name) : int(name) + 1] or [""])[0]]
+    if filled := sum(table.cells[name].count() > 0 for name in unheaded):
+        table.skipped.append(f"{filled} column{'s' * (filled > 1)} with no heading")
     if table.cells.is_empty():
         raise InputError(f"{grid.file} has no rows of data. Give it headings and a row or more.")
     table.cells = table.cells.select(
         ROW, *(pl.col(str(i)).alias(name) for name, i in columns.items())
     )
     return table
+
+
+def _skip_totals_and_notes(table: Table, columns: Mapping[str, int], texts: list[str]) -> None:
+    """A row with a sex is somebody's data. So is one with an age, unless it is called a total."""
+    sex, *ages = (
+        pl.col(str(columns[name])) if name in columns else pl.lit(None, pl.String)
+        for name in ("sex", "age", "date_of_birth")
+    )
+    labels = table.cells.select(sex.unique().drop_nulls()).to_series()
+    has_sex = sex.is_in([text for text in labels[:1000] if parse_sex(text)]).fill_null(False)
+    has_age = pl.any_horizontal(each.str.contains(r"^\d").fill_null(False) for each in ages)
+    if "sex" in columns:
+        says_total = pl.any_horizontal(pl.col(texts).str.contains(_TOTAL)) & ~has_age
+        totals = table.cells.filter(~has_sex).filter(
+            sex.is_null() | sex.str.contains(_TOTAL),
+            says_total | pl.coalesce(texts).str.contains(TOTAL_ALONE),
+        )
+        table.skip(pl.col(ROW).is_in(totals[ROW].implode()), "totals")
+    notes: dict[int, str] = {}
+    for row in reversed(
+        table.cells.tail(HEAD_ROWS).with_columns(is_data=has_sex | has_age).to_dicts()
+    ):
+        cells = [row[name] for name in texts if row[name]]
+        if row["is_data"] or not _is_note(cells, len(table.header.headings)):
+            break
+        notes[row[ROW]] = " ".join(cells)
+    table.skip(pl.col(ROW).is_in(list(notes)), "notes")
+    table.notes = " ".join(notes.values())
 
 
 def shown(name: str) -> pl.Expr:

@@ -21,6 +21,11 @@ def without(where):
 
 FAULTS = [
     (
+        "checked_deaths.some_deaths_are_from_other_causes",
+        changed("deaths", pl.col("cause") == "other", 0),
+        "taken for all deaths",
+    ),
+    (
         "single_age_experience.single_ages_move_smoothly",
         changed("deaths", pl.col("year") == 2016, pl.col("deaths") * 2),
         "2016, female",

@@ -11,7 +11,7 @@ import dagster as dg
 import polars as pl
 import pytest
 
-from outlive.mortality.tidy import sum_into_bands
+from outlive.sources.figures import sum_into_bands
 from tests.support import QUICK, Warehouse, rerun, tables_of, with_age_labels
 
 NAMES = {"neoplasms": "Cancer", "circulatory": "Heart disease", "all": "All causes"}

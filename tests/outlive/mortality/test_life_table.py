@@ -13,7 +13,7 @@ from outlive.mortality.surface import AGES, CLOSURE_AGE, close, trend_probabilit
 from outlive.mortality.ungrouping import population_by_age, single_age_experience, split_bands
 from outlive.names import SEXES
 from outlive.settings.model import LifeTableSettings
-from outlive.sources.figures import bands_in
+from outlive.sources.figures import bands_in, sum_into_bands
 
 AXES = [axis("sex", SEXES), axis("age", AGES)]
 
@@ -100,7 +100,7 @@ def test_ungrouping_keeps_each_band_and_finds_a_smooth_law():
 def test_a_table_from_the_bands_is_near_that_from_single_ages(real, people_in_bands):
     population, settings = real.raw_population, LifeTableSettings(last_year=2016)
     if people_in_bands:
-        population = tidy.sum_into_bands(population, "population", bands_in(real.deaths))
+        population = sum_into_bands(population, "population", bands_in(real.deaths))
     by_age = population_by_age(population, real.deaths)
     graduated = single_age_experience(tidy.all_causes(real.raw), population, by_age)
     assert graduated["graduated"].all()

@@ -8,8 +8,10 @@ from outlive.arrays import axis, grid
 from outlive.names import SEXES
 from outlive.portfolio.own_experience import fit_level, level_in_use
 from outlive.settings.keys import resolve
+from outlive.settings.model import FileSettings
 from outlive.sources.experience_file import read_experience
 from outlive.sources.file import SourceFile
+from outlive.sources.inspection import describe
 
 TABLE = grid(
     [axis("year", [2014, 2015]), axis("sex", SEXES), axis("age", range(60, 80))]
@@ -67,3 +69,11 @@ def test_a_difference_by_sex_is_pointed_out_until_multipliers_explain_it():
 def test_refusals(row, message):
     with pytest.raises(InputError, match=message):
         fit_level(read(f"year,sex,age,exposure,deaths\n{row}"), TABLE, NATION, resolve({}))
+
+
+def test_subtotals_are_not_counted_twice():
+    text = "year,sex,age,exposure,deaths,segment\n"
+    text += "2015,M,70,9,1,a\n2015,M,70,9,2,b\n2015,M,70,18,3,Total\n2015,M,Total,18,3,a\n"
+    text += "2015,Persons,70,18,3,a\n2015,F,100+,9,4,All\n"
+    assert read(text)["deaths"].to_list() == [1, 2, 4]
+    assert "7 deaths in 27 years" in describe(SourceFile("a", text.encode()), FileSettings())

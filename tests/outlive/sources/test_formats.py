@@ -9,11 +9,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from outlive import InputError
-from outlive.mortality.tidy import sum_into_bands
 from outlive.sample.layouts import workbook
 from outlive.settings.keys import resolve
 from outlive.settings.model import FileSettings
 from outlive.sources.catalogue import merged
+from outlive.sources.figures import sum_into_bands
 from outlive.sources.file import SourceFile
 from outlive.sources.grim import CAUSE_BY_CODE
 from outlive.sources.recognise import read
@@ -249,6 +249,8 @@ def test_population_at_1_january_is_converted():
     for file, settings in (
         (text.format("Population at 1 January"), {}),
         ("As at January 1\n" + text.format("population"), {}),
+        (text.format("population") + "Note: population at the start of the year\n", {}),
+        (text.format("Population 31 December").replace("2000", "1999").replace("2001", "2000"), {}),
         (text.format("population"), {"population_date": "1_january"}),
     ):
         assert rows(saved("a", file), **settings).select("year", "population").rows() == [
@@ -293,7 +295,7 @@ def test_population_at_1_january_is_converted():
             PEOPLE,
             "(?s)not a year.*male or female.*not an age",
         ),
-        (DEATHS, f"Population ('000)\n{PEOPLE}", "whole counts of people are needed"),
+        (DEATHS, f"Population ('000)\n{PEOPLE}", "figures are needed in full"),
         (DEATHS, f"At 1 January\n{PEOPLE}", "no two years in a row"),
         (
             DEATHS,
@@ -355,3 +357,36 @@ def test_nobody_exposed_at_the_oldest_ages():
     assert [each["deaths"].sum() for each in (found.deaths, found.single_ages)] == pytest.approx(
         [21, 21]
     )
+
+
+@pytest.mark.parametrize(
+    "title", ["Deaths from 1 January to 31 December", "Extracted 1 January 2024"]
+)
+def test_other_dates_in_a_title_convert_nothing(title):
+    same(rows(saved("a", f"{title}\n{PEOPLE}")), rows(saved("a", PEOPLE)))
+
+
+def with_cause(name, times):
+    table = pl.read_csv(DEATHS.encode(), infer_schema_length=None)
+    return table.with_columns(cause=pl.lit(name), deaths=pl.col("deaths") * times)
+
+
+@pytest.mark.parametrize(
+    "name", ["Grand Total", "Total, all causes", "All causes of death", "All-cause mortality"]
+)
+def test_a_total_is_not_a_cause(name):
+    deaths = pl.concat([with_cause("a", 1), with_cause("b", 2), with_cause(name, 4)])
+    found = tables_of([saved("d", deaths), saved("p", PEOPLE)]).deaths
+    assert dict(found.group_by("cause").agg(pl.sum("deaths")).rows()) == {
+        "a": 1206.5,
+        "b": 2413,
+        "other": 1206.5,
+    }
+
+
+def test_a_total_by_an_unknown_name_is_refused_and_one_in_another_file_is_used():
+    deaths = pl.concat([with_cause("a", 1), with_cause("b", 2), with_cause("Gesamt", 3)])
+    with pytest.raises(InputError, match="'Gesamt' is the sum of the others"):
+        tables_of([saved("d", deaths), saved("p", PEOPLE)])
+    files = [saved("d", DEATHS), saved("t", with_cause("", 3).drop("cause")), saved("p", PEOPLE)]
+    assert tables_of(files).deaths.filter(cause="other")["deaths"].sum() == 2413

@@ -154,6 +154,7 @@ SEMICOLONS = changed((",", ";"), (".", ","))
             ("annual_payment", "AnnualPension ($)"),
         ),
         "\n".join(",".join(reversed(line.split(","))) for line in WHOLE.splitlines()),
+        changed(("1950-12-31", "31DEC1950")),
         changed((",male", ",Males"), (",female", ",F")),
         changed(("1950-12-31", "31/12/1950"), ("1948-02-01", "1/2/1948")),
         changed(("1950-12-31", "12/31/1950"), ("1948-02-01", "2/1/1948")),
@@ -183,6 +184,7 @@ def packed(name, content):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(name, content)
+        archive.writestr("readme.txt", "The book, as at January")
         archive.writestr("__MACOSX/._book", b"\0")
     return buffer.getvalue()
 
@@ -227,6 +229,13 @@ def test_what_is_skipped_is_listed():
         (changed(("annual_payment", "annual_payment ($000)")), "did you mean annual_payment"),
         (changed(("0080,female,1948-02-01,900.5,1,b", "0080,,,900.5,,")), "row 3: sex is ''"),
         (changed(("0080,female,1948-02-01,900.5,1,b", "0080,fem")), "row 3: 2 values under 6"),
+        (f"{HEAD}\n1,m,65,€12.500\n", "may part thousands or decimals"),
+        (f"Amounts in $'000\n{WHOLE}", "figures are needed in full"),
+        (f"{WHOLE}All amounts are in thousands\n", "figures are needed in full"),
+        (f"{HEAD},surname\n1,m,65,9,a\n2,,71,9,Sum\n", "row 3: sex is ''"),
+        (f"{WHOLE}Smith J,,30-Dec-1950,12000,,\n", "row 4: sex is ''"),
+        (f"{HEAD},sum_insured,death_benefit\n1,m,65,9,,5000\n", "sum_insured is there twice"),
+        (f"{HEAD},Currency\n1,m,65,9,AUD\n2,m,65,9,JPY\n", "amounts in AUD and JPY"),
         (changed((",b", ',"b')), "row 3, is not CSV"),
     ],
 )
@@ -254,7 +263,7 @@ def test_an_excel_error_is_not_a_blank_and_a_second_sheet_is_not_dropped():
         sheet.write_formula(3, 5, "=NA()", None, "#N/A")
     with pytest.raises(InputError, match="S, row 4: count is '#ERROR'"):
         read_portfolio(SourceFile("b.xlsx", buffer.getvalue()))
-    with pytest.raises(InputError, match="both the sheets Policies and More"):
+    with pytest.raises(InputError, match="both the sheet Policies and the sheet More"):
         read_portfolio(as_workbook(TYPED, More=TYPED))
 
 
@@ -282,3 +291,25 @@ def test_any_date_in_any_form(day, form):
         read_portfolio(saved("b", text), FileSettings(date_order="day_first"))["date_of_birth"][0]
         == day
     )
+
+
+def test_windows_1252_is_noted_and_damaged_utf_8_is_refused():
+    assert "Windows-1252" in read_policies(saved("b", WHOLE, "cp1252")).skipped[0]
+    with pytest.raises(InputError, match="not readable as text, at row 3"):
+        read_portfolio(SourceFile("b", WHOLE.encode().replace(b",b", b",\xeb")))
+
+
+def test_text_in_a_sheet_is_not_taken_for_a_stored_number():
+    def amounts(*cells):
+        rows = [HEAD.split(","), *([i, "m", 65, cell] for i, cell in enumerate(cells))]
+        return read_portfolio(as_workbook(rows))["annual_payment"].to_list()
+
+    assert amounts("12.500", "9.000,50", 7.25) == [12_500, 9000.5, 7.25]
+    assert amounts(12.345, 7) == [12.345, 7]
+    with pytest.raises(InputError, match="may part thousands"):
+        amounts("12.500", 7)
+
+
+def test_harmless_columns_and_a_frequency_in_words():
+    book = read(f"{HEAD},Insured name,Cover start date,Payment frequency\n1,m,65,9,a,b,Monthly\n")
+    assert book["payments_per_year"][0] == 12
