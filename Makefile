@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test lint dev benchmark
+.PHONY: run test lint ui benchmark
 
 run: $(INSTALLED)
 	$(BIN)/outlive run $(ARGS)
@@ -25,11 +25,8 @@ benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.recovery $(ARGS)/australia
 	$(BIN)/python -m benchmarks.refresh $(ARGS)/australia
 
-# The Dagster UI, on the instance that `make run` writes to.
-dev: export OUTLIVE_HOME ?= $(CURDIR)/outlive-home
-dev: $(INSTALLED)
-	$(BIN)/python -c "from resources.home import Home; Home.find().create()"
-	DAGSTER_HOME="$$(cd "$(OUTLIVE_HOME)/dagster" && pwd)" $(BIN)/dagster dev -w workspace.yaml $(ARGS)
+ui: $(INSTALLED)
+	$(BIN)/outlive ui $(ARGS)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Outlive needs Python 3.11 or later: name one with make PYTHON=python3.11")'

@@ -5,6 +5,7 @@ import polars as pl
 from assets.stage import stage
 from outlive.mortality.forecasting.models import Projections
 from outlive.names import in_order
+from outlive.parallel import Pool
 from outlive.portfolio.basis import probabilities_by_age, rate_policies, valuation_year
 from outlive.portfolio.outlook import draw_outlook
 from outlive.portfolio.own_experience import fit_level, level_in_use
@@ -15,7 +16,7 @@ from outlive.settings.model import Settings
 from warehouse.tables import loss
 
 
-@stage(loss.EXPERIENCE_LEVEL, group="aggregate")
+@stage(loss.EXPERIENCE_LEVEL, group="aggregate", settings=["exposure", "model"])
 def experience_level(
     settings: Settings,
     book_experience: pl.DataFrame,
@@ -25,7 +26,7 @@ def experience_level(
     return fit_level(book_experience, life_table, single_age_experience, settings)
 
 
-@stage(loss.VALUATION_BASIS, group="aggregate")
+@stage(loss.VALUATION_BASIS, group="aggregate", settings=["exposure", "forecast", "valuation"])
 def valuation_basis(
     settings: Settings,
     life_table: pl.DataFrame,
@@ -39,9 +40,9 @@ def valuation_basis(
 
 @stage(loss.POLICIES, group="aggregate")
 def policies(
-    portfolio: pl.DataFrame, valuation_basis: pl.DataFrame, comparability_factors: pl.DataFrame
+    portfolio: pl.DataFrame, valuation_basis: pl.DataFrame, causes: pl.DataFrame
 ) -> pl.DataFrame:
-    return rate_policies(portfolio, valuation_basis, in_order(comparability_factors["cause"]))
+    return rate_policies(portfolio, valuation_basis, in_order(causes["cause"]))
 
 
 _RESULTS = (
@@ -57,7 +58,11 @@ _RESULTS = (
 )
 
 
-@stage(*_RESULTS, group="aggregate")
+@stage(
+    *_RESULTS,
+    group="aggregate",
+    settings=["valuation", "risk", "simulation", "dependence", "scenarios", "seed"],
+)
 def book_loss(
     settings: Settings,
     policies: pl.DataFrame,
@@ -65,11 +70,12 @@ def book_loss(
     model_fit: pl.DataFrame,
     experience_level: pl.DataFrame,
     projections: Projections,
+    pool: Pool,
 ) -> list[pl.DataFrame]:
     year, in_use = valuation_year(model_fit, settings), projections.in_use
     rated = RatedBook(policies, in_use.chapters, settings.dependence.joint_share)
     deaths = rated.deaths(cause_weights.filter(year=year))
     scenarios = every_scenario(rated.classes, deaths, in_use, settings)
     outlook = draw_outlook(in_use, year, level_in_use(experience_level)[1], settings.seed)
-    tables = value_book(rated, scenarios, outlook, settings)
+    tables = value_book(rated, scenarios, outlook, settings, pool)
     return [tables[table.name].with_columns(valuation_year=year) for table in _RESULTS]

@@ -6,17 +6,25 @@ import polars as pl
 
 from assets.stage import stage
 from outlive.mortality.forecasting import backtest as protocol
+from outlive.parallel import Pool
 from outlive.settings.model import Settings
 from warehouse.tables import forecasts
 
 
-@stage(*forecasts.BACKTEST, group="backtest", after=["releases"], publishes=True)
+@stage(
+    *forecasts.BACKTEST,
+    group="backtest",
+    after=["releases"],
+    publishes=True,
+    settings=["model", "seed"],
+)
 def rolling_origins(
     settings: Settings,
     deaths: pl.DataFrame,
     population: pl.DataFrame,
-    report: Callable[[str], None],
+    progress: Callable[[str], None],
+    pool: Pool,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     history = protocol.comparable_history(deaths, population, settings)
-    found = protocol.backtest(history, settings, report)
+    found = protocol.backtest(history, settings, progress, pool)
     return found, protocol.score(found)

@@ -21,7 +21,7 @@ _ESTIMATES = (
 )
 
 
-@stage(*_ESTIMATES, group="estimate")
+@stage(*_ESTIMATES, group="estimate", settings=["model", "mcmc", "seed"])
 def cause_model(
     settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame
 ) -> list[pl.DataFrame]:
@@ -30,7 +30,7 @@ def cause_model(
     return [getattr(found, table.name) for table in _ESTIMATES]
 
 
-@stage(mortality.VALIDATION, mortality.VALIDATION_TESTS, group="estimate")
+@stage(mortality.VALIDATION, mortality.VALIDATION_TESTS, group="estimate", settings=["model"])
 def residual_tests(
     settings: Settings,
     deaths: pl.DataFrame,
@@ -45,7 +45,7 @@ def residual_tests(
     return summarise(tests), tests
 
 
-@stage(mortality.MODEL_SELECTION, group="estimate")
+@stage(mortality.MODEL_SELECTION, group="estimate", settings=["model", "seed"])
 def model_selection(
     settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame
 ) -> pl.DataFrame:
@@ -53,7 +53,7 @@ def model_selection(
     return compare_models(experience, settings.model, settings.seed)
 
 
-@stage(forecasts.CALIBRATION, group="estimate")
+@stage(forecasts.CALIBRATION, group="estimate", settings=["model"])
 def calibration(settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame) -> pl.DataFrame:
     experience = select_experience(deaths, population, settings.model)
     return calibrate(experience, settings.model.fixed_trend_reduction)

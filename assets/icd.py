@@ -10,16 +10,22 @@ from outlive.settings.model import Settings
 from warehouse.tables import data
 
 
-@stage(data.COMPARABILITY_FACTORS, group="icd")
-def comparability_factors(
-    settings: Settings, raw_comparability_factors: pl.DataFrame, checked_deaths: pl.DataFrame
-) -> pl.DataFrame:
+@stage(data.CAUSES, group="icd", settings=["icd", "model", "scenarios", "dependence"])
+def causes(settings: Settings, checked_deaths: pl.DataFrame) -> pl.DataFrame:
     # The first stage to know both the settings and the causes, and long before any fit.
-    causes = in_order(checked_deaths["cause"].unique())
-    require_known(settings, causes)
-    return choose_factors(raw_comparability_factors, settings.icd, causes)
+    found = in_order(checked_deaths["cause"].unique())
+    require_known(settings, found)
+    return pl.DataFrame({"cause": found})
 
 
-@stage(data.DEATHS, group="icd")
+@stage(data.COMPARABILITY_FACTORS, group="icd", settings=["icd"])
+def comparability_factors(
+    settings: Settings, raw_comparability_factors: pl.DataFrame, causes: pl.DataFrame
+) -> pl.DataFrame:
+    return choose_factors(raw_comparability_factors, settings.icd, in_order(causes["cause"]))
+
+
+# Its checks are of the years and ages that are fitted.
+@stage(data.DEATHS, group="icd", after=["settings.model"])
 def deaths(checked_deaths: pl.DataFrame, comparability_factors: pl.DataFrame) -> pl.DataFrame:
     return adjust(checked_deaths, comparability_factors)

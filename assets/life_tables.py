@@ -14,7 +14,11 @@ from outlive.settings.model import Settings
 from warehouse.tables import forecasts
 
 
-@stage(forecasts.LIFE_TABLE_PARAMETERS, group="life_tables")
+@stage(
+    forecasts.LIFE_TABLE_PARAMETERS,
+    group="life_tables",
+    settings=["exposure", "life_table", "model"],
+)
 def life_table_parameters(settings: Settings, single_age_experience: pl.DataFrame) -> pl.DataFrame:
     initial, excluded = settings.exposure == "initial", settings.model.exclude_years
     return fit_single_ages(single_age_experience, settings.life_table, initial, excluded)
@@ -26,6 +30,7 @@ def life_table_parameters(settings: Settings, single_age_experience: pl.DataFram
     forecasts.CAUSE_WEIGHTS,
     forecasts.CAUSE_SHARES,
     group="life_tables",
+    settings=["seed"],
 )
 def by_band(settings: Settings, projections: Projections) -> list[pl.DataFrame]:
     in_use = projections.in_use
@@ -37,7 +42,12 @@ def by_band(settings: Settings, projections: Projections) -> list[pl.DataFrame]:
     ]
 
 
-@stage(forecasts.LIFE_TABLE, forecasts.POPULATION_FORECAST, group="life_tables")
+@stage(
+    forecasts.LIFE_TABLE,
+    forecasts.POPULATION_FORECAST,
+    group="life_tables",
+    settings=["exposure", "life_table", "seed"],
+)
 def by_single_age(
     settings: Settings,
     projections: Projections,

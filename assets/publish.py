@@ -1,13 +1,17 @@
-"""Stage 7: the release, added to the published warehouse."""
+"""Stage 8: the release, added to the published warehouse."""
 
 from datetime import UTC, datetime
 
 import polars as pl
 
 from assets.stage import stage
+from outlive.names import DATA
 from outlive.settings.model import Settings
-from resources.releases import code_version
-from warehouse.tables.records import RELEASES
+from resources.releases import fingerprint
+from resources.store import Store
+from resources.versions import code_version
+from warehouse.tables import valuation
+from warehouse.tables.records import RELEASES, SOURCE_FILES
 
 # Every other table stands behind these, so all of them are verified before publishing.
 RESULTS = [
@@ -28,22 +32,31 @@ RESULTS = [
     "capital_sources",
     "parameter_risk",
     "predictive_distribution",
+    *(table.name for table in valuation.RESULTS),
 ]
 
 
-@stage(RELEASES, group="publish", after=RESULTS, publishes=True)
+@stage(SOURCE_FILES, RELEASES, group="publish", after=RESULTS, publishes=True)
 def releases(
-    settings: Settings, source_files: pl.DataFrame, aggregation: pl.DataFrame
-) -> pl.DataFrame:
-    simulated = source_files["simulated"].any()
+    settings: Settings,
+    input_files: pl.DataFrame,
+    data_files: pl.DataFrame,
+    aggregation: pl.DataFrame,
+    store: Store,
+    release: str,
+) -> list[pl.DataFrame]:
+    own = input_files.filter(pl.col("role") != DATA).rename({"role": "kind"})
+    files = pl.concat([data_files, own.with_columns(simulated=False)], how="diagonal")
+    simulated, earlier = files["simulated"].any(), store.peek(release, RELEASES)["published_at"]
     book = settings.portfolio or f"example book ({settings.example_book})"
     row = {
-        "published_at": datetime.now(UTC).replace(tzinfo=None),
+        "published_at": earlier.first() or datetime.now(UTC).replace(tzinfo=None),
         "valuation_year": aggregation["valuation_year"][0],
         "simulated": simulated,
         "data": "simulated sample" if simulated else str(settings.data),
         "portfolio": str(book),
         "preset": settings.preset,
+        "fingerprint": fingerprint(settings, files.select("kind", "sha256").iter_rows()),
         "code_version": code_version(),
     }
-    return pl.DataFrame([row])
+    return [files, pl.DataFrame([row])]

@@ -3,14 +3,16 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from hashlib import sha256
 
 import dagster as dg
 import polars as pl
 
 from outlive.errors import listing
-from resources.releases import PARTITIONS, arguments, refusing_bad_input, tables_read_by
+from resources.inputs import arguments, asset_key, inputs_of
+from resources.releases import PARTITIONS, may_reuse, refusing_bad_input
 from resources.store import Store
+from resources.versions import version_of_module
 from warehouse.schema import Table
 
 
@@ -43,23 +45,24 @@ class Check:
 
 
 def check(
-    table: Table, remedy: str, *, blocking: bool = True
+    table: Table, remedy: str, *, blocking: bool = True, **parts: Sequence[str]
 ) -> Callable[[Callable[..., Offences]], Check]:
     """Declare a check. The function's docstring is the assertion; its parameters name tables.
 
-    They must be the table, its stage's other outputs, or tables behind it: then whatever changes
-    the check's verdict also makes the table stale.
+    They, or the `parts` of them that are listed, must be the table, its stage's other outputs, or
+    what is behind it: then whatever changes the check's verdict also makes the table stale.
     """
 
     def decorate(function: Callable[..., Offences]) -> Check:
+        reads = inputs_of(function, **parts)
         return Check(
             table,
             function.__name__,
             " ".join((function.__doc__ or "").split()),
             remedy,
             blocking,
-            tables_read_by(function),
-            lambda frames: function(**arguments(function, frames)),
+            reads,
+            lambda frames: function(**arguments(function, frames, reads)),
         )
 
     return decorate
@@ -76,11 +79,27 @@ def asset_checks(checks: Sequence[Check]) -> dg.AssetChecksDefinition:
                 asset=table,
                 description=each.assertion,
                 blocking=each.blocking,
-                additional_deps=[name for name in each.reads if name != table],
+                additional_deps=[asset_key(name) for name in each.reads if name != table],
                 partitions_def=PARTITIONS,
             )
             for each in checks
         ]
+
+    def judge(store: Store, release: str, version: str, made_from: str) -> pl.DataFrame:
+        frames = store.load(release, reads, unchecked=True).frames
+        return pl.DataFrame(
+            {
+                "table_name": table,
+                "check_name": each.name,
+                "passed": not (offences := each.find(frames)).count,
+                "blocking": each.blocking,
+                "failures": offences.count,
+                "message": each.message(offences),
+                "data_version": version,
+                "made_from": made_from,
+            }
+            for each in checks
+        )
 
     # Nothing waits for a warning, so its step goes first: its result has to be published too.
     @dg.multi_asset_check(name=f"check_{table}", specs=specs, op_tags={"dagster/priority": 1})
@@ -89,28 +108,19 @@ def asset_checks(checks: Sequence[Check]) -> dg.AssetChecksDefinition:
     ) -> Iterator[dg.AssetCheckResult]:
         release = context.op_execution_context.partition_key
         with refusing_bad_input():
-            loaded = store.load(release, reads, unchecked=True)
-            results: list[dict[str, Any]] = [
-                {
-                    "table_name": table,
-                    "check_name": each.name,
-                    "passed": not (offences := each.find(loaded.frames)).count,
-                    "blocking": each.blocking,
-                    "failures": offences.count,
-                    "message": each.message(offences),
-                    "data_version": loaded.versions[table],
-                }
-                for each in checks
-            ]
-            store.record_checks(release, table, pl.DataFrame(results))
-        for each, result in zip(checks, results, strict=True):
+            versions = store.versions(release, reads, unchecked=True)
+            code = version_of_module("data_checks.registry")
+            made_from = sha256(repr((table, versions, code)).encode()).hexdigest()[:16]
+            results = store.earlier_checks(made_from)
+            if results.is_empty() or not may_reuse(context):
+                results = judge(store, release, versions[table], made_from)
+            store.record_checks(release, table, results)
+        for result in results.iter_rows(named=True):
             yield dg.AssetCheckResult(
                 asset_key=table,
-                check_name=each.name,
+                check_name=result["check_name"],
                 passed=result["passed"],
-                severity=dg.AssetCheckSeverity.ERROR
-                if each.blocking
-                else dg.AssetCheckSeverity.WARN,
+                severity=dg.AssetCheckSeverity("ERROR" if result["blocking"] else "WARN"),
                 description=result["message"],
                 metadata={"failures": result["failures"]},
             )

@@ -9,10 +9,10 @@ from outlive.settings.model import Settings
 from warehouse.tables import loss
 
 _RELATIVE_ERROR = 1e-6
-_BUG = "This is a fault in Outlive. Please report it, with the book."
+BUG = "This is a fault in Outlive. Please report it, with the book."
 
 
-@check(loss.LOSS_DISTRIBUTION, _BUG)
+@check(loss.LOSS_DISTRIBUTION, BUG)
 def moments_match_closed_forms(
     loss_distribution: pl.DataFrame, aggregation: pl.DataFrame
 ) -> Offences:
@@ -44,7 +44,7 @@ def rounding_is_slight(aggregation: pl.DataFrame) -> Offences:
     return describe(coarse, "{scenario}: a unit of {loss_unit:g} adds {added:.1%}")
 
 
-@check(loss.CONTRIBUTIONS, _BUG)
+@check(loss.CONTRIBUTIONS, BUG)
 def contributions_sum_to_total(
     contributions: pl.DataFrame, risk_measures: pl.DataFrame
 ) -> Offences:
@@ -79,6 +79,7 @@ def fischer_allocation_exists(contributions: pl.DataFrame) -> Offences:
     "Give it causes that the deaths have, with scenarios.NAME.causes, or set "
     "scenarios.NAME.enabled=false.",
     blocking=False,
+    settings=["scenarios"],
 )
 def every_scenario_is_run(settings: Settings, aggregation: pl.DataFrame) -> Offences:
     """The deaths have the causes that Outlive's own scenarios name."""

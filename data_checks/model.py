@@ -37,7 +37,12 @@ def chains_have_converged(parameters: pl.DataFrame) -> Offences:
     return _unconverged(parameters, 100, 1.05)
 
 
-@check(mortality.PARAMETERS, f"The posterior's tails are rough. {_MORE_DRAWS}", blocking=False)
+@check(
+    mortality.PARAMETERS,
+    f"The posterior's tails are rough. {_MORE_DRAWS}",
+    blocking=False,
+    settings=["mcmc"],
+)
 def chains_meet_their_targets(settings: Settings, parameters: pl.DataFrame) -> Offences:
     """Every parameter has mcmc.effective_draws, and an R-hat of at most 1.01."""
     return _unconverged(parameters, settings.mcmc.effective_draws, MOST_R_HAT)
@@ -130,6 +135,7 @@ def every_model_is_forecast(forecast: pl.DataFrame) -> Offences:
     loss.VALUATION_BASIS,
     "A trend is a poor guide so far from its data. Use later deaths, or fit more years.",
     blocking=False,
+    settings=["life_table", "valuation"],
 )
 def life_table_is_near_its_data(
     settings: Settings, valuation_basis: pl.DataFrame, life_table_parameters: pl.DataFrame

@@ -72,6 +72,7 @@ def population_moves_smoothly(population: pl.DataFrame) -> Offences:
     "Look for a change in coding or an incomplete year. The model takes a jump for chance or for "
     "trend; model.exclude_years can leave it out.",
     blocking=False,
+    settings=["model"],
 )
 def rates_move_smoothly(
     settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame
@@ -93,6 +94,7 @@ def rates_move_smoothly(
     "A pandemic or an incomplete year bends the trend and widens the forecasts. If you do not "
     "expect its like again, add it to model.exclude_years.",
     blocking=False,
+    settings=["model"],
 )
 def no_year_is_a_shock(
     settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame
@@ -111,7 +113,7 @@ _INCOMPLETE = (
 )
 
 
-@check(data.DEATHS, _INCOMPLETE.format("model"))
+@check(data.DEATHS, _INCOMPLETE.format("model"), settings=["model"])
 def last_year_is_complete(
     settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame
 ) -> Offences:
@@ -120,7 +122,7 @@ def last_year_is_complete(
     return _short(deaths, population, settings, 0.88)
 
 
-@check(data.DEATHS, _INCOMPLETE.format("model"), blocking=False)
+@check(data.DEATHS, _INCOMPLETE.format("model"), blocking=False, settings=["model"])
 def last_year_is_not_light(
     settings: Settings, deaths: pl.DataFrame, population: pl.DataFrame
 ) -> Offences:

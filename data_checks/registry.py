@@ -1,6 +1,6 @@
 """Every check, by table."""
 
-from data_checks import coverage, loss, model, plausibility
+from data_checks import coverage, loss, model, plausibility, valuation
 from data_checks.check import Check
 from data_checks.declared import declared_checks
 from warehouse.tables import data
@@ -17,6 +17,7 @@ _ALL = [
     *plausibility.CHECKS,
     *model.CHECKS,
     *loss.CHECKS,
+    *valuation.CHECKS,
 ]
 CHECKS: dict[str, list[Check]] = {
     name: [each for each in _ALL if each.table.name == name]

@@ -69,6 +69,20 @@ def covariance_root(covariance: Floats) -> Floats:
     return vectors * np.sqrt(values.clip(min=0))[..., None, :] @ vectors.mT
 
 
+def correlation_matrix(given: ArrayLike, size: int) -> Floats | None:
+    """From a matrix, or one number for every pair. None unless it is one, and positive definite."""
+    try:
+        matrix = np.asarray(given, dtype=float)
+    except ValueError:  # its rows differ in length
+        return None
+    matrix = matrix if matrix.ndim else np.where(np.eye(size), 1, matrix)
+    is_square = matrix.shape == (size, size) and np.allclose(matrix, matrix.T)
+    is_sound = (
+        is_square and np.allclose(matrix.diagonal(), 1) and np.linalg.eigvalsh(matrix)[0] > 1e-9
+    )
+    return matrix if is_sound else None
+
+
 def band_middles(starts: NDArray[np.generic]) -> Floats:
     """The middle age of each band, from their first ages. The open last one is given ten years."""
     edges = np.append(starts, starts[-1:].astype(float) + 10)

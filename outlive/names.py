@@ -1,6 +1,9 @@
 """The vocabulary that every table shares."""
 
+import re
 from collections.abc import Iterable
+
+from outlive.errors import SettingsError
 
 SEXES = ("female", "male")
 
@@ -22,10 +25,25 @@ CAUSES = (
 OTHER, CHAPTERS = CAUSES[0], CAUSES[1:]
 ALL_CAUSES = "all"
 
+PRODUCTS = ("annuity", "life", "endowment")
+
 OLDEST_AGE = 120
 BASE_SCENARIO = "base"
+RISK_FREE = "risk_free"
 # Joins the chapters in the name of a merged cause.
 JOINED = "+"
+
+# The settings that name a release's files.
+ROLES = DATA, PORTFOLIO, EXPERIENCE, YIELD_CURVE = "data", "portfolio", "experience", "yield_curve"
+HOME_VARIABLE = "OUTLIVE_HOME"
+
+
+def require_release_name(name: str) -> None:
+    if not re.fullmatch(r"\w[\w .-]{0,79}", name) or "..." in name:
+        raise SettingsError(
+            f"{name!r} cannot name a release: use up to 80 letters, digits, spaces, points and "
+            "hyphens, such as 2026-annual."
+        )
 
 
 def members(cause: str) -> list[str]:

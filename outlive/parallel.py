@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from threading import Lock
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 from zlib import crc32
 
 import numpy as np
@@ -20,14 +20,23 @@ _guard = Lock()
 _limits: list[Any] = []
 
 
-def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """The function of each item, in order."""
+class Pool(Protocol):
+    """Somewhere to run independent tasks. It gives the function of each item, in order."""
+
+    def __call__(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]: ...
+
+
+def on_threads(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     with one_blas_thread():
         pool = ThreadPoolExecutor(THREADS)
         try:
-            return list(pool.map(function, items))
+            yield from pool.map(function, items)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    return list(on_threads(function, items))
 
 
 @contextmanager

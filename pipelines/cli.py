@@ -3,8 +3,9 @@
 import gc
 import io
 import os
-import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -12,8 +13,9 @@ from typing import Annotated
 
 import typer
 
-from data_checks import gx_process
 from outlive.errors import InputError, SettingsError
+from outlive.names import HOME_VARIABLE, require_release_name
+from resources.disk import reporting_a_full_disk
 from resources.home import Home
 
 app = typer.Typer(
@@ -37,6 +39,14 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="One setting; may be repeated."),
 ]
+ReleaseOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A published release.", show_default="the latest")
+]
+
+
+class FileFormat(StrEnum):
+    parquet = "parquet"
+    csv = "csv"
 
 
 class Format(StrEnum):
@@ -63,6 +73,9 @@ def run(
             metavar="FILE", help="The book's own deaths and exposure.", show_default="none"
         ),
     ] = None,
+    yield_curve: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Spot rates by term.", show_default="flat")
+    ] = None,
     config: ConfigOption = None,
     preset: Annotated[
         str | None, typer.Option(metavar="thesis", help="The choices and book of Hirz (2015).")
@@ -76,9 +89,12 @@ def run(
             show_default="date and time",
         ),
     ] = None,
+    reuse: Annotated[
+        bool, typer.Option(help="Copy what an earlier release made from the same inputs and code.")
+    ] = True,
     home: HomeOption = None,
 ) -> None:
-    """Run every stage, from the files to value at risk, and publish the results."""
+    """Run every stage, from the files to the report, and publish the results."""
     from pipelines.settings import load_settings
 
     settings = load_settings(
@@ -87,56 +103,131 @@ def run(
         data=data,
         portfolio=portfolio,
         experience=experience,
+        yield_curve=yield_curve,
         preset=preset,
     )
     name = datetime.now().strftime("%Y-%m-%d-%H%M%S") if release is None else release
-    if not re.fullmatch(r"\w[\w .-]{0,79}", name) or "..." in name:
-        raise SettingsError(
-            f"--release {name!r}: use up to 80 letters, digits, spaces, points and hyphens, "
-            "such as 2026-annual."
-        )
+    require_release_name(name)
     folder = Home.find(home)
     _progress(f"Running release {name}")
 
-    gx_process.start()
-    from pipelines.refresh import refresh
+    from pipelines.launch import run_release
+
+    with _working_in(folder):
+        run_release(settings, name, folder, reuse, _progress)
+
     from pipelines.summary import summarise
 
-    try:
-        refresh(settings, name, folder, _progress)
-    except SettingsError:
-        raise
-    except InputError as error:
-        kept = " The last published warehouse is unchanged." if folder.warehouse.exists() else ""
-        raise InputError(f"{error}\n\nNothing was published.{kept}") from None
     print(summarise(folder, name))
 
 
 @app.command()
 def backtest(
-    release: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="A published release.", show_default="the latest"),
-    ] = None,
+    release: ReleaseOption = None,
+    dask: Annotated[str, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = "",
     home: HomeOption = None,
 ) -> None:
     """Refit every model to past years of a release's data, and score its forecasts."""
-    from pipelines.query import query
+    from resources.published import published
 
-    folder = Home.find(home)
-    names = [name for (name,) in query(folder, "SELECT release FROM releases")[1]]
-    if release is not None and release not in names:
-        raise SettingsError(
-            f"--release: there is no release {release}. There are {', '.join(names)}."
-        )
-    name = release or names[0]
+    with published(folder := Home.find(home)) as warehouse:
+        name = warehouse.choose(release)
     _progress(f"Backtesting release {name}; this takes about a minute")
+    with _working_in(folder):
+        from pipelines import refresh
+        from pipelines.scores import summarise_backtest
 
-    from pipelines import refresh
-    from pipelines.scores import summarise_backtest
-
-    refresh.backtest(name, folder, _progress)
+        refresh.backtest(name, folder, _progress, dask)
     print(summarise_backtest(folder, name))
+
+
+@app.command()
+def fetch(
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to put them.", show_default="data, in the home"),
+    ] = None,
+    config: ConfigOption = None,
+    assignments: SetOption = None,
+    home: HomeOption = None,
+) -> None:
+    """Download the current GRIM CSV and ABS files."""
+    from pipelines.settings import load_settings
+    from resources import publishers
+
+    settings = load_settings(config, assignments or [], must_exist=False, data=data)
+    folder = settings.data or Home.find(home).data
+    for name, outcome in publishers.fetch(settings, folder, _progress).items():
+        print(f"{folder / name}: {outcome}")
+
+
+@app.command()
+def ui(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port, on 127.0.0.1.")] = 3000,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Settings of unattended runs.",
+            show_default="outlive.toml, in the home",
+        ),
+    ] = None,
+    home: HomeOption = None,
+) -> None:
+    """Start the Dagster UI, with the yearly schedule and the sensor on the input files."""
+    from pipelines.ui import serve
+
+    serve(Home.find(home), port, config)
+
+
+@app.command()
+def diff(
+    old: Annotated[str, typer.Argument(help="A published release.")],
+    new: Annotated[str, typer.Argument(help="Another.")],
+    home: HomeOption = None,
+) -> None:
+    """Show the revised inputs, and split the movement into data, assumptions and book."""
+    from pipelines.diff import compare
+    from resources.published import published
+
+    with published(folder := Home.find(home)) as warehouse, _working_in(folder):
+        print(compare(warehouse, folder, warehouse.choose(old), warehouse.choose(new), _progress))
+
+
+@app.command()
+def report(
+    release: ReleaseOption = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The page to write.", show_default="in the home"),
+    ] = None,
+    home: HomeOption = None,
+) -> None:
+    """Write a release's report again, with its workbook beside it."""
+    from resources.published import published
+    from resources.reports import write_report
+
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise SettingsError(f"--output: {output} is not a page. Name a file that ends in .html.")
+    with published(folder := Home.find(home)) as warehouse:
+        name = warehouse.choose(release)
+        print(*write_report(warehouse, name, output or folder.report(name)), sep="\n")
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(help="Where to write the files.")],
+    views: Annotated[list[str] | None, typer.Argument(help="Which.", show_default="all")] = None,
+    form: Annotated[FileFormat, typer.Option("--format")] = FileFormat.parquet,
+    release: ReleaseOption = None,
+    home: HomeOption = None,
+) -> None:
+    """Write a release's views as Parquet or CSV files."""
+    from pipelines.export import export as write
+    from resources.published import published
+
+    with published(Home.find(home)) as warehouse:
+        print(*write(warehouse, warehouse.choose(release), folder, form, views or []), sep="\n")
 
 
 @app.command()
@@ -178,6 +269,16 @@ def sql(
     write(*answer(Home.find(home), query), form, sys.stdout)
 
 
+@contextmanager
+def _working_in(home: Home) -> Iterator[None]:
+    """A read-only install keeps its compiled code in the home that the environment names."""
+    before, os.environ[HOME_VARIABLE] = os.environ.get(HOME_VARIABLE, ""), str(home.path)
+    try:
+        yield
+    finally:
+        os.environ[HOME_VARIABLE] = before
+
+
 def _progress(line: str) -> None:
     print(line, file=sys.stderr, flush=True)
 
@@ -191,7 +292,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a console may lack the dash in 65–69
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="outlive")
+        with reporting_a_full_disk():
+            app(prog_name="outlive")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, SettingsError) else 1)

@@ -8,6 +8,7 @@ import dagster as dg
 from filelock import FileLock
 
 from resources.home import Home
+from resources.liveness import bury_the_dead
 from resources.releases import PARTITIONS
 
 
@@ -18,6 +19,7 @@ def instance_for(home: Home, release: str, run_id: str) -> Iterator[dg.DagsterIn
     with FileLock(home.dagster / "lock"):  # two first runs would both create its tables
         instance = dg.DagsterInstance.from_config(str(home.dagster))
         instance.add_dynamic_partitions(str(PARTITIONS.name), [release])
+        bury_the_dead(home, instance)
     with instance, ExitStack() as held:
         # Dagster reconnects for each event, and SQLite flushes its log whenever the last
         # connection closes. An idle one spares those hundreds of flushes.

@@ -21,7 +21,7 @@ _OPENING = f"""\
 # Outlive's settings. Use them with: outlive run --config {SETTINGS_FILE}
 # A line that starts with # is not in force, and shows the default. Paths are relative to this file.
 """
-_PATHS = {"data": '"data"', "experience": '"experience.csv"'}
+_PATHS = {"data": '"data"', "experience": '"experience.csv"', "yield_curve": '"curve.csv"'}
 _EXAMPLES = """
 # A comparability factor of your own.
 # [icd.factors]

@@ -1,12 +1,11 @@
 """Outlive's own copies of the input files, which are all that later stages read."""
 
-from uuid import uuid4
-
 import dagster as dg
 import polars as pl
 
 from outlive.errors import InputError
 from outlive.sources.file import SourceFile
+from resources.disk import writing
 from resources.home import Home
 
 
@@ -16,20 +15,21 @@ class Archive(dg.ConfigurableResource):
     home: str
 
     def keep(self, file: SourceFile) -> None:
-        folder = Home.find(self.home).files
-        partial = folder / f"{uuid4().hex}.partial"
-        partial.write_bytes(file.content)
-        partial.replace(folder / file.sha256)
+        path = Home.find(self.home).files / file.sha256
+        if not (path.exists() and path.read_bytes() == file.content):
+            with writing(path) as draft:
+                draft.write_bytes(file.content)
 
-    def fetch(self, source_files: pl.DataFrame, kind: str) -> list[SourceFile]:
-        """The recorded files of one kind."""
+    def fetch(self, input_files: pl.DataFrame, role: str) -> list[SourceFile]:
+        """The recorded files of one role."""
         files = []
-        for name, sha256 in source_files.filter(kind=kind).select("file", "sha256").iter_rows():
+        for name, sha256 in input_files.filter(role=role).select("file", "sha256").iter_rows():
             path = Home.find(self.home).files / sha256
             file = SourceFile(name, path.read_bytes() if path.exists() else b"")
             if file.sha256 != sha256:
                 raise InputError(
-                    f"The copy of {name} at {path} is missing or altered. Rerun from source_files."
+                    f"The copy of {name} at {path} is missing or altered. Restore it, or run the "
+                    f"release again with its {role} given."
                 )
             files.append(file)
         return files

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from outlive.errors import InputError
-from warehouse.registry import TABLES
+from warehouse.registry import table_of
 
 
 def require_sound(
@@ -39,7 +39,7 @@ def require_sound(
                     f"In release {release}, {source} has changed since {name} was made from it. "
                     f"Materialise {name} and everything downstream again."
                 )
-        if TABLES[name].guarded and not unchecked:
+        if table_of(name).guarded and not unchecked:
             _require_passed(release, name, blocking.filter(table_name=name))
         sound.add(name)
 
@@ -52,8 +52,7 @@ def _require_passed(release: str, name: str, results: pl.DataFrame) -> None:
     if results.is_empty():
         raise InputError(
             f"In release {release}, {name} has not been checked. Run its checks, or the whole "
-            "release, "
-            "again."
+            "release, again."
         )
     for failed in results.filter(~pl.col("passed")).iter_rows(named=True):
         raise InputError(

@@ -5,11 +5,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from outlive.errors import SettingsError
+from outlive.names import HOME_VARIABLE
+from resources.disk import writing
 
-HOME_VARIABLE = "OUTLIVE_HOME"
 _INSTANCE_SETTINGS = """\
 telemetry:
   enabled: false
+nux:
+  enabled: false
+# Runs take turns at the working file, so more of them would only wait, holding memory.
+concurrency:
+  runs:
+    max_concurrent_runs: 2
 # Capturing output would start four more processes for each run, and delay its progress lines.
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
@@ -47,13 +54,29 @@ class Home:
     def dagster(self) -> Path:
         return self.path / "dagster"
 
+    @property
+    def running(self) -> Path:
+        return self.path / "work" / "running"
+
+    @property
+    def data(self) -> Path:
+        return self.path / "data"
+
+    @property
+    def settings(self) -> Path:
+        return self.path / "outlive.toml"
+
+    def report(self, release: str) -> Path:
+        return self.path / "reports" / f"{release}.html"
+
     def create(self) -> None:
         try:
-            for folder in (self.working.parent, self.files, self.dagster):
+            for folder in (self.running, self.files, self.dagster):
                 folder.mkdir(parents=True, exist_ok=True)
             settings = self.dagster / "dagster.yaml"
             if not settings.exists():
-                settings.write_text(_INSTANCE_SETTINGS)
+                with writing(settings) as draft:
+                    draft.write_text(_INSTANCE_SETTINGS)
             if not os.access(self.working.parent, os.W_OK):
                 raise PermissionError(0, "Permission denied")
         except OSError as error:

@@ -1,25 +1,30 @@
 """The working DuckDB file: where each stage's tables are kept until the release is published."""
 
 import json
+import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
+from typing import Any
 
 import dagster as dg
 import polars as pl
 from filelock import FileLock, Timeout
 
 from outlive.errors import InputError
+from resources.disk import writing
 from resources.gate import require_sound
 from resources.home import Home
+from resources.liveness import alive
 from warehouse.database import Connection, connect, quoted
 from warehouse.publishing import publish
-from warehouse.registry import TABLES
+from warehouse.registry import TABLES, table_of
 from warehouse.schema import HISTORY, Table
 from warehouse.tables.forecasts import BACKTEST
 from warehouse.tables.records import CHECKS, LINEAGE, RELEASES
+from warehouse.views import HEADLINES
 
 _TYPES = {
     "VARCHAR": pl.String,
@@ -69,7 +74,14 @@ class Store:
     def load(self, release: str, names: Sequence[str], *, unchecked: bool = False) -> Loaded:
         """The tables, on the same terms as `versions`."""
         versions = self.versions(release, names, unchecked=unchecked)
-        return Loaded({name: self.peek(release, TABLES[name]) for name in names}, versions)
+        tables = dict.fromkeys(map(table_of, names))
+        return Loaded({table.name: self.peek(release, table) for table in tables}, versions)
+
+    def select(
+        self, release: str, table: Table, expressions: Sequence[str], limit: int
+    ) -> list[tuple[Any, ...]]:
+        query = f"SELECT {', '.join(expressions)} FROM {HISTORY}.{table.name} WHERE release = ?"
+        return self._connection.execute(f"{query} LIMIT {limit}", [release]).fetchall()
 
     def peek(self, release: str, table: Table) -> pl.DataFrame:
         """A table as it stands, sound or not; empty if it was never stored."""
@@ -82,28 +94,60 @@ class Store:
         frames: Mapping[Table, pl.DataFrame],
         inputs: Mapping[str, str],
         code_version: str,
+        forget: Sequence[Table] = (),
     ) -> dict[str, str]:
         """Replace the tables, forgetting their old checks. Returns their data versions."""
-        versions, records = {}, []
+        records = []
         with self._transaction():
             for table, given in frames.items():
                 frame = _conform(given, table)
-                versions[table.name] = _hash(frame)
                 self._replace(release, table, frame)
-                records.append(
-                    {
-                        "table_name": table.name,
-                        "row_count": len(frame),
-                        "data_version": versions[table.name],
-                        "code_version": code_version,
-                        "inputs": json.dumps(dict(inputs), sort_keys=True),
-                    }
-                )
-            self._replace(
-                release, LINEAGE, _conform(pl.DataFrame(records), LINEAGE), list(versions)
-            )
-            self._replace(release, CHECKS, None, list(versions))
-        return versions
+                pieces = [frame, *(rows_of_parts(frame, [part]) for part in table.parts)]
+                records += [
+                    (name, len(piece), _hash(piece), code_version, _as_json(inputs))
+                    for name, piece in zip(table.versioned_names, pieces, strict=True)
+                ]
+            lineage = pl.DataFrame(records, empty(LINEAGE).schema, orient="row")
+            self._replace(release, LINEAGE, lineage, lineage["table_name"].to_list())
+            self._replace(release, CHECKS, None, lineage["table_name"].to_list())
+            self._forget(release, forget)
+        return dict(lineage.select("table_name", "data_version").iter_rows())
+
+    def reuse(
+        self, release: str, tables: Sequence[Table], inputs: Mapping[str, str], code_version: str
+    ) -> str | None:
+        """Copy the tables from a release that made them from the same inputs and code, if any did,
+        and name that release. It may be this one."""
+        names = [table.name for table in tables]
+        found = self._connection.execute(
+            f"""SELECT release FROM {HISTORY}.lineage
+                WHERE table_name IN ({_listed(names)}) AND inputs = ? AND code_version = ?
+                GROUP BY release HAVING count(*) = {len(names)}
+                ORDER BY release != ?, release LIMIT 1""",
+            [_as_json(inputs), code_version, release],
+        ).fetchall()
+        source = found[0][0] if found else None
+        if source and source != release:
+            with self._transaction():
+                for table in tables:
+                    self._copy(source, release, table)
+                self._copy(source, release, LINEAGE, names)
+                self._replace(release, CHECKS, None, names)
+        return source
+
+    def earlier_checks(self, made_from: str) -> pl.DataFrame:
+        """The results of a table's checks, if any release has them for this code and input."""
+        query = f"SELECT DISTINCT * EXCLUDE release FROM {HISTORY}.checks WHERE made_from = ?"
+        return _conform(self._connection.sql(query, params=[made_from]).pl(), CHECKS)
+
+    def headlines(self, release: str) -> dict[str, Any]:
+        query = f"FROM ({HEADLINES.query}) WHERE release = ?"
+        return self._connection.sql(query, params=[release]).pl().row(0, named=True)
+
+    def discard(self, release: str) -> None:
+        with self._transaction():
+            for table in TABLES.values():
+                self._replace(release, table, None)
 
     def record_checks(self, release: str, table: str, results: pl.DataFrame) -> None:
         with self._transaction():
@@ -115,9 +159,7 @@ class Store:
             self.versions(release, [table.name for table in BACKTEST])
         except InputError:  # there is none, or it is of other data or settings
             with self._transaction():
-                for table in BACKTEST:
-                    self._replace(release, table, None)
-                self._replace(release, LINEAGE, None, [table.name for table in BACKTEST])
+                self._forget(release, BACKTEST)
         self._disconnect()
         publish(self._home.working, self._home.warehouse, release)
 
@@ -129,6 +171,15 @@ class Store:
         except Timeout:
             self._on_wait(f"Waiting for another run in {self._home.path} to finish")
             self._lock.acquire()
+        if not self._home.working.exists():
+            # It is made apart, so that a crash cannot leave half of one. A lost one starts from
+            # what was published, so that those releases can still be rerun.
+            with writing(self._home.working) as draft:
+                if self._home.warehouse.exists():
+                    shutil.copy(self._home.warehouse, draft)
+                with connect(draft, shown=self._home.warehouse):
+                    pass
+            self._home.working.with_suffix(".duckdb.wal").unlink(missing_ok=True)
         return self._opened.enter_context(connect(self._home.working))
 
     def _disconnect(self) -> None:
@@ -145,13 +196,25 @@ class Store:
             raise
         self._connection.commit()
 
+    def _forget(self, release: str, tables: Sequence[Table]) -> None:
+        for table in tables:
+            self._replace(release, table, None)
+            self._replace(release, LINEAGE, None, [table.name])
+
+    def _copy(self, source: str, release: str, table: Table, about: Sequence[str] = ()) -> None:
+        self._replace(release, table, None, about)
+        name = f"{HISTORY}.{table.name}"
+        self._connection.execute(
+            f"INSERT INTO {name} SELECT * REPLACE (? AS release) FROM {name} WHERE {_rows(about)}",
+            [release, source],
+        )
+
     def _replace(
         self, release: str, table: Table, frame: pl.DataFrame | None, about: Sequence[str] = ()
     ) -> None:
         """Replace the release's rows; in a table of records, only those `about` these tables."""
         name = f"{HISTORY}.{table.name}"
-        only = f"AND table_name IN ({', '.join(map(quoted, about))})" if about else ""
-        self._connection.execute(f"DELETE FROM {name} WHERE release = ? {only}", [release])
+        self._connection.execute(f"DELETE FROM {name} WHERE {_rows(about)}", [release])
         if frame is not None:
             self._connection.register(
                 "incoming", frame.with_columns(release=pl.lit(release)).to_arrow()
@@ -163,12 +226,29 @@ class Store:
 @dg.resource(config_schema={"home": str}, description="The working DuckDB file.")
 def store_resource(context: dg.InitResourceContext) -> Iterator[Store]:
     assert context.log is not None
-    with closing(Store(Home.find(context.resource_config["home"]), context.log.warning)) as store:
+    home = Home.find(context.resource_config["home"])
+    with alive(home, str(context.run_id)), closing(Store(home, context.log.warning)) as store:
         yield store
+
+
+def rows_of_parts(frame: pl.DataFrame, parts: Sequence[str]) -> pl.DataFrame:
+    return frame.filter(pl.first().str.extract(r"^([^.]+)").is_in(parts))
 
 
 def empty(table: Table) -> pl.DataFrame:
     return pl.DataFrame(schema={column.name: _TYPES[column.type] for column in table.columns})
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(map(quoted, names))
+
+
+def _rows(about: Sequence[str]) -> str:
+    return "release = ?" + (f" AND table_name IN ({_listed(about)})" if about else "")
+
+
+def _as_json(inputs: Mapping[str, str]) -> str:
+    return json.dumps(dict(inputs), sort_keys=True)
 
 
 def _hash(frame: pl.DataFrame) -> str:

@@ -94,13 +94,8 @@ def tables_from(folder):
 
 def tables_of(files, settings=None):
     settings = settings or Settings()
-    records = catalogue.catalogue(files, "data", settings.files)
-
-    def readings(kind):
-        names = {row["file"] for row in records if row["kind"] == kind}
-        return catalogue.readings([f for f in files if f.name in names], kind, settings.files)
-
-    books, people, ages = map(readings, (CAUSE_DEATHS, POPULATION, SINGLE_AGE_DEATHS))
+    found = catalogue.catalogue(files, "data", settings.files)
+    books, people, ages = map(found.of_kind, (CAUSE_DEATHS, POPULATION, SINGLE_AGE_DEATHS))
     raw, raw_population = (
         catalogue.cause_deaths(books, ages, settings.files),
         catalogue.merged(people),

@@ -14,9 +14,17 @@ from warehouse.migrations import FORMAT_VERSION, create, migrate
 Connection = duckdb.DuckDBPyConnection
 
 
+class Locked(InputError):
+    """Another program has the file open for writing."""
+
+
 def quoted(text: str) -> str:
     """Text as an SQL literal, for statements that take no parameters."""
     return "'" + text.replace("'", "''") + "'"
+
+
+def format_of(connection: Connection) -> int:
+    return connection.execute("SELECT format_version FROM warehouse_format").fetchall()[0][0]
 
 
 @contextmanager
@@ -35,12 +43,15 @@ def connect(
         )
         connection = duckdb.connect(path, read_only=read_only, config=storage)
     except duckdb.Error as error:
-        remedy = (
-            "Close the program that has it open; `duckdb -readonly` lets others read it too."
-            if "lock" in str(error).lower().split()
-            else "Restore it from a backup, or move it away."
-        )
-        raise InputError(f"{name} cannot be opened: {error}\n{remedy}") from None
+        if "lock" in str(error).lower().split():
+            raise Locked(
+                f"{name} cannot be opened: {error}\nClose the program that has it open; "
+                "`duckdb -readonly` lets others read it too."
+            ) from None
+        raise InputError(
+            f"{name} cannot be opened: {error}\nIf the disk is not full, restore it from a backup, "
+            "or move it away."
+        ) from None
     with connection:
         connection.execute("SET enable_progress_bar = false")
         found = connection.execute("SELECT table_name FROM duckdb_tables()").fetchall()
@@ -48,8 +59,7 @@ def connect(
             create(connection)
         elif ("warehouse_format",) not in found:
             raise InputError(f"{name} was not written by Outlive. Move it, or use another --home.")
-        [(version,)] = connection.execute("SELECT format_version FROM warehouse_format").fetchall()
-        if version > FORMAT_VERSION:
+        if (version := format_of(connection)) > FORMAT_VERSION:
             raise InputError(
                 f"{name} has format {version}, and this Outlive reads up to format "
                 f"{FORMAT_VERSION}. Upgrade Outlive, or use another --home."

@@ -13,8 +13,12 @@ _STATEMENTS = {
             for table in ("parameters", "factor_realisations", "model_fit")
         ),
         f"UPDATE {HISTORY}.single_age_experience SET graduated = false",
-        f"UPDATE {HISTORY}.portfolio SET lacks_century = false",
+        f"UPDATE {HISTORY}.portfolio SET lacks_century = false, deferment = 0, indexation = 0",
         f"UPDATE {HISTORY}.comparability_factors SET first_year = 1979, last_year = 1996",
+        f"""INSERT INTO {HISTORY}.input_files BY NAME
+            SELECT DISTINCT if(kind = 'portfolio', kind, 'data') AS role, file, sha256, bytes,
+                   release
+            FROM {HISTORY}.source_files WHERE kind != 'ignored'""",
     ],
 }
 FORMAT_VERSION = max(_STATEMENTS)

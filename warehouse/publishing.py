@@ -8,6 +8,7 @@ from warehouse.database import Connection, connect, quoted
 from warehouse.registry import TABLES
 from warehouse.schema import HISTORY, Table
 from warehouse.tables.records import RELEASES
+from warehouse.views import VIEWS
 
 
 def publish(working: Path, published: Path, release: str) -> None:
@@ -29,7 +30,7 @@ def publish(working: Path, published: Path, release: str) -> None:
                 table, rows = f"{HISTORY}.{name}", f"WHERE release = {quoted(release)}"
                 connection.execute(f"DELETE FROM {table} {rows}")
                 connection.execute(f"INSERT INTO {table} BY NAME FROM source.{table} {rows}")
-            _create_views(connection)
+            create_views(connection)
             connection.execute("COMMIT; DETACH source; CHECKPOINT")
         _flush(draft)
         # A log left by a user's own writes is in the draft now, and must not be replayed on it.
@@ -41,7 +42,7 @@ def publish(working: Path, published: Path, release: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _create_views(connection: Connection) -> None:
+def create_views(connection: Connection) -> None:
     query = f"SELECT arg_max(release, published_at) FROM {HISTORY}.releases"
     [(latest,)] = connection.execute(query).fetchall()
     for name, table in TABLES.items():
@@ -53,6 +54,13 @@ def _create_views(connection: Connection) -> None:
         connection.execute(f"CREATE OR REPLACE VIEW main.{name} AS FROM {HISTORY}.{name} {rows}")
         _comment(connection, "VIEW", f"main.{name}", table)
         _comment(connection, "TABLE", f"{HISTORY}.{name}", table)
+    for view in VIEWS:
+        name = view.table.name
+        connection.execute(f"CREATE OR REPLACE VIEW {HISTORY}.{name} AS {view.query}")
+        rows = "" if view.is_of_every_release else f"WHERE release = {quoted(latest)}"
+        connection.execute(f"CREATE OR REPLACE VIEW main.{name} AS FROM {HISTORY}.{name} {rows}")
+        for schema in ("main", HISTORY):
+            _comment(connection, "VIEW", f"{schema}.{name}", view.table)
 
 
 def _comment(connection: Connection, kind: str, name: str, table: Table) -> None:

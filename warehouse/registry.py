@@ -1,9 +1,15 @@
 """Every table, by name."""
 
-from warehouse.tables import data, forecasts, loss, mortality, records
+from warehouse.schema import Table
+from warehouse.tables import data, forecasts, loss, mortality, records, valuation
 
 TABLES = {
     table.name: table
-    for group in (records, data, mortality, forecasts, loss)
+    for group in (records, data, mortality, forecasts, loss, valuation)
     for table in group.TABLES
 }
+
+
+def table_of(name: str) -> Table:
+    """The table of that name, or of which it names a part."""
+    return TABLES[name.partition(".")[0]]

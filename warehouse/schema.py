@@ -42,6 +42,12 @@ class Table:
     values: tuple[Column, ...]
     # A guarded table is stored as found, and cannot be used until its blocking checks pass.
     guarded: bool = False
+    # Groups of rows that have versions of their own, named by the first word of the first key.
+    parts: tuple[str, ...] = ()
+
+    @property
+    def versioned_names(self) -> list[str]:
+        return [self.name, *(f"{self.name}.{part}" for part in self.parts)]
 
     @property
     def columns(self) -> tuple[Column, ...]:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from outlive.arrays import Floats
+from outlive.compiled import njit
 from outlive.errors import InputError
 from outlive.portfolio.arguments import numbers
 from outlive.portfolio.book import Book

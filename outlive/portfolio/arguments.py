@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from numba import int64, njit, uint64
+from numba import int64, uint64
 from numpy.typing import ArrayLike
 
 from outlive.arrays import Floats, Ints
+from outlive.compiled import njit
 from outlive.errors import InputError
 from outlive.portfolio.halves import in_halves
 

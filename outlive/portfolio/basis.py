@@ -56,7 +56,7 @@ def probabilities_by_age(
             q=rate / (1 + rate / 2) if settings.exposure == "initial" else rate
         )
     ahead = max(year - model_fit["last_year"][0], 0)
-    scale = level * (1 + valuation.level_margin) * (1 - valuation.trend_margin) ** ahead
+    scale = level * valuation.scale(ahead)
     return basis.drop("rate").with_columns(q=(pl.col("q") * scale).clip(upper_bound=1))
 
 

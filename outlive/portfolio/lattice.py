@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
 from outlive.arrays import Floats, Ints
+from outlive.compiled import njit
 from outlive.portfolio.factors import Factors
 from outlive.portfolio.rounding import Rounded
 

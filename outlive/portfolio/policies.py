@@ -23,13 +23,13 @@ class RatedBook:
         self, policies: pl.DataFrame, chapters: Experience, joint_share: float | None
     ) -> None:
         """`chapters` has the model's sexes, age bands and causes."""
-        self.policies, self._causes, cells = policies, chapters.causes, chapters.cells
+        self.policies, self._causes, cells = _first_year(policies), chapters.causes, chapters.cells
         self.classes = policies.select(_CLASS).unique().sort(_CLASS)
         indexed = self.classes.with_row_index()
         self._profile = policies.join(indexed, on=_CLASS, maintain_order="left")["index"].to_numpy()
         own = self.classes.join(cells.with_row_index(), on=cells.columns, maintain_order="left")
         self._cells, self._cell = np.unique(own["index"].to_numpy(), return_inverse=True)
-        self._terms = _terms(policies, joint_share)
+        self._terms = _terms(self.policies, joint_share)
 
     def deaths(self, cause_weights: pl.DataFrame) -> Floats:
         """(P, C + 1) each class's probability of death, split by the weights of its band."""
@@ -74,6 +74,17 @@ def lognormal_scale(cv: float) -> Distribution:
     probabilities = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
     values = np.exp(np.sqrt(np.log1p(cv**2)) * z)
     return Distribution(values / (values @ probabilities), probabilities)
+
+
+def _first_year(policies: pl.DataFrame) -> pl.DataFrame:
+    """The policies with what is deferred taken out, and an endowment that matures in `reserve`."""
+    has_begun = pl.col("deferment") == 0
+    matures = (pl.col("product") == "endowment") & has_begun & (pl.col("term") == 1)
+    return policies.with_columns(
+        pl.col("annual_payment") * has_begun,
+        pl.col("sum_insured", "cause_benefit") * (has_begun | (pl.col("product") == "annuity")),
+        reserve=pl.col("reserve") + pl.col("sum_insured") * matures.fill_null(False),
+    )
 
 
 def _terms(policies: pl.DataFrame, joint_share: float | None) -> dict[str, Any]:

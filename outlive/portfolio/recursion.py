@@ -12,9 +12,10 @@ It gives the same numbers as lemma 11.19 of Hirz (2015), whose cost is quadratic
 import math
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
 from outlive.arrays import Floats, Ints
+from outlive.compiled import njit
 from outlive.portfolio.lattice import Lattice
 
 # g_0 underflows for any real book, so the series are kept as multiples of a power of two.

@@ -8,7 +8,7 @@ import polars as pl
 from outlive.arrays import Floats, sum_by
 from outlive.errors import InputError
 from outlive.names import BASE_SCENARIO
-from outlive.parallel import in_parallel, one_blas_thread
+from outlive.parallel import Pool, on_threads, one_blas_thread
 from outlive.portfolio.book import Book
 from outlive.portfolio.loss import BookLoss, Contributions, pooled
 from outlive.portfolio.outlook import Outlook
@@ -32,7 +32,11 @@ _USUAL_DRAWS, _MOST_DRAWS = 1e7, 2e9
 
 @one_blas_thread()
 def value_book(
-    rated: RatedBook, scenarios: Mapping[str, Mortality], outlook: Outlook, settings: Settings
+    rated: RatedBook,
+    scenarios: Mapping[str, Mortality],
+    outlook: Outlook,
+    settings: Settings,
+    pool: Pool = on_threads,
 ) -> dict[str, pl.DataFrame]:
     """Each result table, by name. The scenarios start with the base, and share its loss unit."""
     valuation, base = settings.valuation, scenarios[BASE_SCENARIO]
@@ -61,12 +65,14 @@ def value_book(
             key: each.with_columns(scenario=pl.lit(BASE_SCENARIO)) for key, each in frames.items()
         }
 
-    tables = in_parallel(lambda name: tables_of(name) if name else of_base(), ["", *scenarios])
+    tables = list(pool(lambda name: tables_of(name) if name else of_base(), ["", *scenarios]))
     found = {
         key: pl.concat(each[key] for each in tables if key in each) for key in tables[0] | tables[1]
     }
     draws = rated.draws(base, outlook.whole)
-    spread, predictive = parameter_risk(unstressed, draws, outlook.sigma, outlook.runs, levels)
+    spread, predictive = parameter_risk(
+        unstressed, draws, outlook.sigma, outlook.runs, levels, pool
+    )
     return found | {"parameter_risk": spread, "predictive_distribution": _points(predictive)}
 
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
 from outlive.arrays import Floats, Ints
+from outlive.compiled import njit
 from outlive.portfolio.arguments import frozen
 from outlive.portfolio.events import Events
 from outlive.portfolio.halves import in_halves

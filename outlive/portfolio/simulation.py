@@ -6,9 +6,9 @@ In a risk group that holds to first order in the factors.
 """
 
 import numpy as np
-from numba import njit
 
 from outlive.arrays import Floats, Ints
+from outlive.compiled import njit
 from outlive.errors import InputError
 from outlive.portfolio.arguments import frozen
 from outlive.portfolio.book import NONE, Book

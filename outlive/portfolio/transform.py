@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from math import isqrt
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import fft
 
 from outlive.arrays import Floats, Ints, sum_by
+from outlive.compiled import njit
 from outlive.portfolio.lattice import TAIL, Lattice, log_gamma_mixture
 
 Complexes = NDArray[np.complex128]

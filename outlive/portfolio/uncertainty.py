@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from outlive.arrays import Floats, Ints, quantiles_over_draws
-from outlive.parallel import in_parallel
+from outlive.parallel import Pool, on_threads
 from outlive.portfolio.aggregation import Mass, Mixture
 from outlive.portfolio.draws import Draws
 from outlive.portfolio.factors import Factors
@@ -52,7 +52,12 @@ def capital_by_source(
 
 
 def parameter_risk(
-    result: BookLoss, draws: Draws, sigma: Floats, runs: int, levels: Sequence[float]
+    result: BookLoss,
+    draws: Draws,
+    sigma: Floats,
+    runs: int,
+    levels: Sequence[float],
+    pool: Pool = on_threads,
 ) -> tuple[pl.DataFrame, Distribution]:
     """The spread of each measure over exact runs of the book, and the mixture of those runs.
 
@@ -73,7 +78,7 @@ def parameter_risk(
             values.append(list(_measures(result.in_money(mass), levels).values()))
         return values, mixture.mass()
 
-    batches, mixture = in_parallel(run, np.array_split(chosen, -(-runs // _BATCH))), Mixture()
+    batches, mixture = list(pool(run, np.array_split(chosen, -(-runs // _BATCH)))), Mixture()
     for _, mass in batches:
         mixture.add(mass, 1)
     predictive = result.in_money(mixture.mass())

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from outlive.names import BASE_SCENARIO, JOINED, OLDEST_AGE, in_order, members
+from outlive.arrays import correlation_matrix
+from outlive.names import BASE_SCENARIO, JOINED, OLDEST_AGE, RISK_FREE, in_order, members
 
 DEFAULT_YEARS = 25
 FEWEST_YEARS = 5
@@ -28,6 +29,7 @@ Positive = Annotated[float, Field(gt=0), Number]
 NonNegative = Annotated[float, Field(ge=0), Number]
 Level = Annotated[float, Field(ge=0.5, le=0.999999), Number]
 Age = Annotated[int, Field(ge=0, le=OLDEST_AGE), Number]
+Interest = Annotated[float, Field(gt=-0.1, le=0.5), Number]
 TrendReduction = Annotated[float, Field(gt=0, le=1), Number]
 
 
@@ -110,7 +112,7 @@ class LifeTableSettings(Window):
     """η for every age, or `estimate` to fit one for each age."""
     closure: Literal["logistic", "flat"] = "logistic"
     """Up to age 120: Kannisto's logistic curve from 95, or the open last age's rate."""
-    interest: Annotated[float, Field(gt=-0.1, le=0.5), Number] = 0.03
+    interest: Interest = 0.03
     """Yearly rate at which the annuity factors discount."""
 
 
@@ -138,6 +140,67 @@ class ValuationSettings(Section):
     """Step of the loss lattice, in money. Auto: exact if affordable, else a round number."""
     engine: Literal["auto", "recursion", "transform"] = "auto"
     """The algorithm for the distribution. Auto picks by cost and accuracy."""
+
+    def scale(self, years_ahead: Any) -> Any:
+        """What the margins multiply q by, so many years after the last one fitted."""
+        return (1 + self.level_margin) * (1 - self.trend_margin) ** years_ahead
+
+
+class RunOffSettings(Section):
+    interest: Interest = 0.03
+    """Flat yearly rate at which the run-off is discounted, if there is no yield_curve."""
+    technical_interest: Interest = 0.02
+    """The rate behind the technical premiums."""
+    premiums: Literal["in_advance", "in_arrears"] = "in_advance"
+    """When each premium of the run-off is paid. Annuities are paid in arrears."""
+    draws: Annotated[int, Field(ge=200, le=20_000), Number] = 4000
+    """Simulated run-offs of mortality behind the provisions and the capital against ruin."""
+
+
+class InvestmentSettings(Section):
+    assets: Annotated[list[str], Field(min_length=1)] = ["credit", "equities"]
+    """The risky assets. These and their figures are an illustration: give your own."""
+    excess_returns: list[Annotated[float, Field(ge=-0.2, le=0.2), Number]] = [0.01, 0.04]
+    """Each one's expected yearly return above the yield curve's."""
+    volatilities: list[Annotated[float, Field(gt=0, le=0.5), Number]] = [0.04, 0.16]
+    """The yearly standard deviation of each one's log-return."""
+    correlation: float | list[list[float]] = 0.3
+    """Of every pair of them, or as a matrix."""
+    mix: list[NonNegative] = [0.4, 0.1]
+    """Each one's constant share. The rest earns the yield curve's forward rates, with no risk."""
+
+    @model_validator(mode="after")
+    def _describes_each_asset(self) -> Self:
+        if len({*self.assets, RISK_FREE}) <= len(self.assets):
+            raise ValueError(f"investment.assets need names of their own, other than {RISK_FREE}")
+        for name in ("excess_returns", "volatilities", "mix"):
+            if len(getattr(self, name)) != len(self.assets):
+                raise ValueError(f"investment.{name} needs a number for each of {self.assets}")
+        if sum(self.mix) > 1 + 1e-9:
+            raise ValueError(f"investment.mix sums to {sum(self.mix):g}, and can be at most 1")
+        if correlation_matrix(self.correlation, len(self.assets)) is None:
+            raise ValueError(
+                "investment.correlation must make a symmetric, positive definite matrix, with a "
+                "row for each asset and ones on its diagonal"
+            )
+        return self
+
+
+class RuinSettings(Section):
+    horizon: Annotated[int, Field(ge=1, le=121), Number] = 10
+    """Years over which ruin is guarded against. One year and the whole run-off are stored too."""
+    probability: Annotated[float, Field(ge=1e-4, le=0.5), Number] = 0.005
+    """The most that the probability of ruin may be."""
+    deficit: Annotated[float, Field(ge=1e-6, le=0.1), Number] = 0.0001
+    """The most that the expected deficit at ruin may be, as a share of the benefits' value."""
+    paths: Annotated[int, Field(ge=2001, le=400_000), Number] = 40_000
+    """Simulated paths of returns."""
+
+    @model_validator(mode="after")
+    def _has_enough_paths(self) -> Self:
+        if self.paths * self.probability < 10:
+            raise ValueError(f"ruin.paths must be at least {10 / self.probability:.0f}")
+        return self
 
 
 class RiskSettings(Section):
@@ -232,6 +295,44 @@ class DependenceSettings(Section):
         return self
 
 
+Url = Annotated[str, Field(pattern=r"^https?://\S+$")]
+
+
+class FetchSettings(Section):
+    population: Literal["workbook", "api"] = "workbook"
+    """The ABS's table 59, which starts in 1971, or its Data API."""
+    single_age_deaths: bool = True
+    """Fetch the ABS's deaths by single age too. Without them, the life table is graduated."""
+    timeout: Positive = 60
+    """Seconds of silence after which a request has failed."""
+    attempts: Annotated[int, Field(ge=1, le=10), Number] = 4
+    """Tries of each request."""
+    back_off: NonNegative = 2
+    """Seconds before the second try. Each later wait is twice the last."""
+    grim_url: Url = "https://data.gov.au/data/api/3/action/package_show?id=grim-books"
+    """The catalogue entry that links to the GRIM CSV."""
+    workbook_url: Url = (
+        "https://www.abs.gov.au/statistics/people/population/"
+        "national-state-and-territory-population/latest-release"
+    )
+    """The page that links to the ABS's table 59."""
+    api_url: Url = "https://data.api.abs.gov.au/rest/data"
+    """The ABS Data API."""
+
+
+class OperationsSettings(Section):
+    schedule: str = "0 6 1 11 *"
+    """When the annual refresh starts, as a cron line in Sydney's time."""
+    fetch: bool = True
+    """Whether the annual refresh fetches Australia's files first."""
+    quiet_seconds: Positive = 60
+    """How long the input files must have stayed the same before the sensor opens a release."""
+    webhook: Annotated[str, Field(pattern=r"^(https?://\S+)?$")] = ""
+    """An address that is sent JSON about each run that fails."""
+    dask: str = ""
+    """A Dask scheduler's address, for scenarios, draws and backtests. Without one they run here."""
+
+
 class Settings(Section):
     preset: Literal["default", "thesis"] = "default"
     """The defaults that the other settings start from."""
@@ -241,6 +342,8 @@ class Settings(Section):
     """Portfolio file. Without one, the run values the example book."""
     experience: Path | None = None
     """File of the book's own deaths and exposure, to which its level of mortality is fitted."""
+    yield_curve: Path | None = None
+    """File of spot rates by term. Without one, the run-off is discounted at a flat rate."""
     example_book: Literal["annuitants", "thesis"] = "annuitants"
     """Book valued without a portfolio file: 5,000 simulated annuitants, or that of section 15.2."""
     seed: Annotated[int, Field(ge=0), Number] = 4
@@ -255,9 +358,15 @@ class Settings(Section):
     forecast: ForecastSettings = ForecastSettings()
     valuation: ValuationSettings = ValuationSettings()
     risk: RiskSettings = RiskSettings()
+    run_off: RunOffSettings = RunOffSettings()
+    investment: InvestmentSettings = InvestmentSettings()
+    ruin: RuinSettings = RuinSettings()
     simulation: SimulationSettings = SimulationSettings()
     dependence: DependenceSettings = DependenceSettings()
     scenarios: dict[str, ScenarioSettings] = {}
+    # These change no result and may hold a secret, so a release does not store them.
+    fetch: FetchSettings = Field(FetchSettings(), exclude=True)
+    operations: OperationsSettings = Field(OperationsSettings(), exclude=True)
 
     @model_validator(mode="after")
     def _scenarios_are_sound(self) -> Self:

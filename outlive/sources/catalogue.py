@@ -1,6 +1,7 @@
 """The files of a data folder taken together: which are used, and their figures as one table."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
@@ -19,19 +20,31 @@ from outlive.sources.file import (
     SourceFile,
 )
 from outlive.sources.labels import band_name, parse_causes
+from outlive.sources.packing import unpack
 from outlive.sources.recognise import read
 
 IGNORED, PACKED = "ignored", "packed"
-PORTFOLIO, EXPERIENCE = "portfolio", "experience"
 
 
-def catalogue(
-    files: Iterable[SourceFile], folder: str, settings: FileSettings
-) -> list[dict[str, Any]]:
-    """A record of each file and kind. Refuses a folder whose files do not make one whole."""
-    records, found = [], []
-    seen: dict[str, str] = {}
+@dataclass(frozen=True)
+class Catalogue:
+    records: list[dict[str, Any]]  # a row for each file and kind
+    used: list[Reading]
+
+    def of_kind(self, kind: str) -> list[Reading]:
+        return sorted((each for each in self.used if each.kind == kind), key=lambda each: each.file)
+
+
+def catalogue(files: Iterable[SourceFile], folder: str, settings: FileSettings) -> Catalogue:
+    """What each file is, packed or not. Refuses a folder whose files do not make one whole."""
+    records, unpacked, found = [], [], []
     for file in files:
+        inside = unpack(file)
+        if not inside or inside[0] is not file:
+            records.append(record(file, PACKED))
+        unpacked += inside
+    seen: dict[str, str] = {}
+    for file in unpacked:
         result = (
             Ignored(f"a copy of {seen[file.sha256]}")
             if file.sha256 in seen
@@ -62,11 +75,11 @@ def catalogue(
     _require_alike(used, folder)
     for kind in kinds:
         merged([reading for reading in used if reading.kind == kind])
-    return records
+    return Catalogue(records, used)
 
 
 def record(file: SourceFile, kind: str, **more: Any) -> dict[str, Any]:
-    """A row of `source_files`."""
+    """A row of `data_files`."""
     blank = dict.fromkeys(
         ("publisher", "title", "cause", "first_year", "last_year", "ages", "note")
     )
@@ -74,17 +87,8 @@ def record(file: SourceFile, kind: str, **more: Any) -> dict[str, Any]:
     return known | blank | {"simulated": False} | more
 
 
-def readings(files: Iterable[SourceFile], kind: str, settings: FileSettings) -> list[Reading]:
-    """The readings of one kind, from files that the catalogue has accepted."""
-    results = (read(file, settings) for file in files)
-    return [
-        each for found in results if isinstance(found, list) for each in found if each.kind == kind
-    ]
-
-
 def merged(found: Sequence[Reading]) -> pl.DataFrame:
-    """Readings of one kind as one table. A cell that several files give must be the
-    same in each."""
+    """Readings of one kind as one table. A cell that several files give must agree."""
     rows = pl.concat([reading.rows for reading in found], how="diagonal")
     value = "population" if found[0].kind == POPULATION else "deaths"
     key = CELL

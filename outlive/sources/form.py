@@ -73,20 +73,25 @@ class Form:
         table.skipped += [f"the columns {', '.join(unused.values())}"] * bool(unused) + passed
         self.prepare(table)
         if table.cells.is_empty():
-            raise InputError(f"{table.file} has nothing but sums. Give it rows by sex and age.")
+            raise InputError(f"{table.file} has nothing but sums. Give it the rows that they sum.")
         absent = [
             pl.lit(None, pl.String).alias(name) for name in self.columns if name not in positions
         ]
-        sexes = {text: parse_sex(text) for text in table.cells["sex"].drop_nulls().unique()[:1000]}
-        read_sex = pl.col("sex").replace_strict(sexes, default=None, return_dtype=pl.String)
-        table.cells = table.cells.with_columns(*absent, read_sex.alias("sex as read"))
+        table.cells = table.cells.with_columns(absent)
+        if "sex" in positions:
+            sexes = {
+                each: parse_sex(each) for each in table.cells["sex"].drop_nulls().unique()[:1000]
+            }
+            read = pl.col("sex").replace_strict(sexes, default=None, return_dtype=pl.String)
+            table.cells = table.cells.with_columns(read.alias("sex as read"))
+            rules = (("sex", SEX.is_null(), "male or female"), *rules)
 
         faults = parse_numbers(table, self.numbers, settings.decimal_mark)
         faults += [
             fault for name in self.dates for fault in parse_dates(table, name, settings.date_order)
         ]
         self._skip_bare_total(table, [name for name in positions if name in self.numbers])
-        for name, wrong, need in (("sex", SEX.is_null(), "male or female"), *rules):
+        for name, wrong, need in rules:
             faults.append(
                 (
                     wrong,

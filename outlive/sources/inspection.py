@@ -4,7 +4,7 @@ import polars as pl
 
 from outlive.errors import InputError
 from outlive.settings.model import FileSettings
-from outlive.sources import experience_file, plain, portfolio_file
+from outlive.sources import curve_file, experience_file, plain, portfolio_file
 from outlive.sources.catalogue import coverage, merged
 from outlive.sources.figures import bands_in
 from outlive.sources.file import (
@@ -42,6 +42,8 @@ def _facts(file: SourceFile, settings: FileSettings) -> Facts:
     }
     if any(map(book.fits, headers[book.columns])):
         return _book(file, settings)
+    if is_readable(file) and any(map(curve_file.FORM.fits, curve_file.FORM.headers(file))):
+        return _curve(file, settings)
     if not any(map(own.fits, headers[own.columns])):
         found = read(file, settings)
         if not isinstance(found, Ignored):
@@ -79,6 +81,17 @@ def _experience(file: SourceFile, settings: FileSettings) -> Facts:
             "Figures",
             f"{rows['deaths'].sum():,} deaths in {rows['exposure'].sum():,.0f} years of life",
         ),
+        *(("Skipped", note) for note in own.skipped),
+    ]
+
+
+def _curve(file: SourceFile, settings: FileSettings) -> Facts:
+    own = curve_file.read_curve(file, settings)
+    terms, rates = (own.rows[name].sort() for name in ("term", "rate"))
+    return [
+        ("Taken for", "a yield curve; give it with --yield-curve"),
+        ("Terms", f"{len(terms)}, from {terms[0]:g} to {terms[-1]:g} years"),
+        ("Rates", f"{rates[0]:.2%} to {rates[-1]:.2%}"),
         *(("Skipped", note) for note in own.skipped),
     ]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from outlive.names import OLDEST_AGE
+from outlive.names import OLDEST_AGE, PRODUCTS
 from outlive.settings.model import FileSettings
 from outlive.sources.file import SourceFile
 from outlive.sources.form import SEX, Form, Own, Rule, given
@@ -14,9 +14,7 @@ from outlive.sources.table import Table, Vocabulary
 # A synonym must leave no doubt. `pension` might be monthly, so it is only a hint.
 _SYNONYMS = {
     "policy_id": "id policy policy_no policy_num policy_number policy_ref pol_id pol_no "
-    "contract_id "
-    ""
-    "contract_no contract_number member_id member_no member_number",
+    "contract_id contract_no contract_number member_id member_no member_number",
     "sex": "gender",
     "age": "current_age attained_age age_years age_last_birthday age_nearest age_nearest_birthday",
     "date_of_birth": "dob birth_date born",
@@ -25,6 +23,9 @@ _SYNONYMS = {
     "payment_pa annuity_pa pension_pa annual_payment_pa annual_pension_pa",
     "annual_premium": "premium_pa annual_premium_pa yearly_premium",
     "payments_per_year": "payment_frequency",
+    "term": "remaining_term outstanding_term term_remaining unexpired_term",
+    "deferment": "deferral deferred_years",
+    "indexation": "indexation_rate escalation escalation_rate",
     "reserve": "reserves",
     "sum_insured": "sum_assured face_amount death_benefit",
     "count": "lives number_of_lives no_of_lives",
@@ -37,12 +38,16 @@ _NUMBERS = {
     "age": Number(None, 0, OLDEST_AGE, True),
     "count": Number(1, 0, 1e9, True),
     "payments_per_year": Number(1, 1, 366, True),
+    "term": Number(None, 1, 150, True, "a whole number of years from 1, or blank for life"),
+    "deferment": Number(0, 0, OLDEST_AGE, True),
+    "indexation": Number(0, -0.25, 0.25, need="a rate from −25% to 25%, written as 0.03 or 3%"),
     "mortality_multiplier": Number(1, 0, 50),
     "payment_cv": Number(0, 0, 1),
     **dict.fromkeys(("annual_payment", "annual_premium", "sum_insured", "cause_benefit"), _MONEY),
     "reserve": Number(0, -1e15, 1e15, need="an amount", is_money=True),
 }
 MOST_CVS = 20
+_LIFE_COVER = ["term", "whole life"]
 _HINTS = {
     **dict.fromkeys(("premium", "premiums"), "annual_premium"),
     **dict.fromkeys(("assured", "insured", "cover"), "sum_insured"),
@@ -51,6 +56,9 @@ _HINTS = {
     **dict.fromkeys(("count", "counts", "lives"), "count"),
     **dict.fromkeys(("reserve", "reserves"), "reserve"),
     "frequency": "payments_per_year",
+    "term": "term",
+    **dict.fromkeys(("deferment", "deferral", "deferred"), "deferment"),
+    **dict.fromkeys(("indexation", "indexed", "escalation"), "indexation"),
 }
 _FREQUENCIES = {"annual": 1, "annually": 1, "yearly": 1, "half-yearly": 2, "quarterly": 4}
 _FREQUENCIES |= {"monthly": 12, "fortnightly": 26, "weekly": 52}
@@ -100,7 +108,11 @@ def _product() -> pl.Expr:
         FORM.value("sum_insured") + FORM.value("cause_benefit") > 0
     )
     inferred = pl.when(is_cover).then(pl.lit("life")).otherwise(pl.lit("annuity"))
-    return pl.col("product").str.to_lowercase().fill_null(inferred)
+    return _named_product().replace(_LIFE_COVER, ["life"]).fill_null(inferred)
+
+
+def _named_product() -> pl.Expr:
+    return pl.col("product").str.to_lowercase().str.replace_all(r"[\s_-]+", " ")
 
 
 def _rules() -> Iterator[Rule]:
@@ -112,8 +124,11 @@ def _rules() -> Iterator[Rule]:
     )
     yield "age", ~given("age") & ~given("date_of_birth"), "filled in, or date_of_birth"
 
-    is_life, is_annuity = _product() == "life", _product() == "annuity"
-    yield "product", ~is_life & ~is_annuity, "annuity or life"
+    is_life, is_annuity = _product().is_in(["life", "endowment"]), _product() == "annuity"
+    yield "product", ~_product().is_in(PRODUCTS), "annuity, life or endowment"
+    named = _named_product().fill_null("")
+    yield "term", named.is_in(["term", "endowment"]) & ~given("term"), "filled in for this product"
+    yield "term", (named == "whole life") & given("term"), "blank for whole-life cover"
     yield "annual_payment", is_annuity & ~given("annual_payment"), "filled in for an annuity"
     yield (
         "sum_insured",

@@ -1,7 +1,6 @@
 """What one file is, going by its content."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import polars as pl
 
@@ -15,8 +14,6 @@ from outlive.sources.workbook import Workbook, is_workbook
 _USUAL = FileSettings()
 
 
-# A run reads each file twice: to catalogue it, and for its figures.
-@lru_cache(maxsize=32)
 def read(file: SourceFile, settings: FileSettings = _USUAL) -> list[Reading] | Ignored:
     """The figures of a file that is not packed, with one reading for each kind of them."""
     if file.is_hidden:

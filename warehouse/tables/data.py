@@ -83,6 +83,10 @@ SINGLE_AGE_EXPERIENCE = Table(
     (c.DEATHS, c.POPULATION, _GRADUATED),
 )
 
+CAUSES = Table(
+    "causes", "The causes of the deaths. The settings may name no others.", (c.CAUSE,), ()
+)
+
 COMPARABILITY_FACTORS = Table(
     "comparability_factors",
     "The factors that make earlier deaths comparable with today's.",
@@ -126,6 +130,7 @@ TABLES = (
     POPULATION,
     POPULATION_BY_AGE,
     SINGLE_AGE_EXPERIENCE,
+    CAUSES,
     COMPARABILITY_FACTORS,
     DEATHS,
 )

@@ -6,17 +6,29 @@ from warehouse import columns as c
 from warehouse.schema import Column, Table
 
 MONEY = "the book's currency"
+
+
+def money(name: str, meaning: str) -> Column:
+    return Column(name, "DOUBLE", meaning, MONEY)
+
+
+PRODUCT = Column("product", "VARCHAR", "annuity, life or endowment.")
 POLICY_ID = Column("policy_id", "VARCHAR", "The policy, as named in the portfolio file.")
 TERMS = (
-    Column("product", "VARCHAR", "annuity or life."),
+    PRODUCT,
+    Column("term", "INTEGER", "Years of payments or cover, after any deferment.").or_null(
+        "if it is for life"
+    ),
+    Column("deferment", "INTEGER", "Years before they start."),
+    Column("indexation", "DOUBLE", "Yearly rise in the benefits, after the valuation year."),
     Column("count", "BIGINT", "Number of lives with these terms."),
-    Column("annual_payment", "DOUBLE", "Annuity paid over the year while alive.", MONEY),
-    Column("annual_premium", "DOUBLE", "Premium received over the year while alive.", MONEY),
-    Column("payments_per_year", "INTEGER", "Instalments of both, each in arrears."),
+    money("annual_payment", "Annuity paid over the year while alive."),
+    money("annual_premium", "Premium received over the year while alive."),
+    Column("payments_per_year", "INTEGER", "Instalments of both."),
     Column("payment_cv", "DOUBLE", "Coefficient of variation of a random annuity."),
-    Column("reserve", "DOUBLE", "Held at the year's end if alive.", MONEY),
-    Column("sum_insured", "DOUBLE", "Paid on death.", MONEY),
-    Column("cause_benefit", "DOUBLE", "Paid as well on death from benefit_cause.", MONEY),
+    money("reserve", "Held at the year's end if alive."),
+    money("sum_insured", "Paid on death, or when an endowment matures."),
+    money("cause_benefit", "Paid as well on death from benefit_cause."),
     Column("benefit_cause", "VARCHAR", "The cause that pays cause_benefit.").or_null(
         "if none does"
     ),
@@ -30,9 +42,9 @@ MEASURE = Column(
     "mean, sd, var (value at risk), es (expected shortfall), or another listed in docs/risk.md.",
 )
 LEVEL = Column("level", "DOUBLE", "Probability level.").or_null("for a measure that has none")
-VALUE = Column("value", "DOUBLE", "The measure's value.", MONEY)
+VALUE = money("value", "The measure's value.")
 _MULTIPLIER = Column("mortality_multiplier", "DOUBLE", "Scales the probability of death.")
-_LOSS = Column("loss", "DOUBLE", "Payments due if nobody dies, less those released.", MONEY)
+_LOSS = money("loss", "Payments due if nobody dies, less those released.")
 _PROBABILITY = Column("probability", "DOUBLE", "Probability of exactly this loss.")
 
 PORTFOLIO = Table(
@@ -95,7 +107,7 @@ POLICIES = Table(
     "policies",
     "Each policy with the mortality that it is valued on.",
     (POLICY_ID,),
-    (c.SEX, c.AGE, c.AGE_FROM, c.Q, *TERMS),
+    (c.SEX, c.AGE, c.AGE_FROM, c.Q, _MULTIPLIER, *TERMS),
 )
 
 LOSS_DISTRIBUTION = Table(
@@ -125,11 +137,11 @@ AGGREGATION = Table(
     (SCENARIO,),
     (
         Column("lives", "BIGINT", "Number of lives in the book."),
-        Column("payments_due", "DOUBLE", "The expected loss if nobody dies.", MONEY),
+        money("payments_due", "The expected loss if nobody dies."),
         Column("engine", "VARCHAR", "The algorithm."),
-        Column("loss_unit", "DOUBLE", "Step of the lattice.", MONEY),
+        money("loss_unit", "Step of the lattice."),
         Column("error", "DOUBLE", "Bound on the probability that the algorithm left out."),
-        Column("closed_form_mean", "DOUBLE", "Mean of the loss.", MONEY),
+        money("closed_form_mean", "Mean of the loss."),
         Column("closed_form_variance", "DOUBLE", "Its variance, with amounts unrounded.").or_null(
             "if random payments depend on the amount released"
         ),
@@ -166,8 +178,8 @@ SIMULATED_RISK_MEASURES = Table(
     (SCENARIO, MEASURE, LEVEL),
     (
         VALUE,
-        Column("low", "DOUBLE", "Lower end of the 95% confidence interval.", MONEY),
-        Column("high", "DOUBLE", "Upper end of the 95% confidence interval.", MONEY),
+        money("low", "Lower end of the 95% confidence interval."),
+        money("high", "Upper end of the 95% confidence interval."),
         Column("paths", "INTEGER", "Number of simulated years."),
         c.VALUATION_YEAR,
     ),
@@ -187,7 +199,7 @@ CAPITAL_SOURCES = Table(
     (
         Column("source", "VARCHAR", "chance, cause_factors, parameters or trend."),
         replace(VALUE, meaning="What this source adds."),
-        Column("cumulative", "DOUBLE", "The figure with this source and those before it.", MONEY),
+        money("cumulative", "The figure with this source and those before it."),
         c.VALUATION_YEAR,
     ),
 )
@@ -198,14 +210,14 @@ PARAMETER_RISK = Table(
     "thesis model's draws are its posterior; the calibrated model's hold trend risk too.",
     (_OF_LOSS, LEVEL),
     (
-        Column("mean", "DOUBLE", "Mean of the measure over the draws.", MONEY),
-        Column("sd", "DOUBLE", "Its standard deviation.", MONEY),
+        money("mean", "Mean of the measure over the draws."),
+        money("sd", "Its standard deviation."),
         c.Q05,
         Column("q50", "DOUBLE", "Median."),
         c.Q95,
-        Column("predictive", "DOUBLE", "The measure of predictive_distribution.", MONEY),
+        money("predictive", "The measure of predictive_distribution."),
         Column("draws", "INTEGER", "Number of draws."),
-        Column("loss_unit", "DOUBLE", "Step of their lattice, which may be coarser.", MONEY),
+        money("loss_unit", "Step of their lattice, which may be coarser."),
         c.VALUATION_YEAR,
     ),
 )
@@ -215,13 +227,6 @@ PREDICTIVE_DISTRIBUTION = Table(
     "The mixture of the exact base loss distributions behind parameter_risk.",
     (_LOSS,),
     (_PROBABILITY, c.VALUATION_YEAR),
-)
-
-PROVISIONS = Table(
-    "provisions",
-    "Reserved for the value of all future payments. No stage fills it, so it is empty.",
-    (MEASURE, LEVEL),
-    (VALUE,),
 )
 
 TABLES = (
@@ -239,5 +244,4 @@ TABLES = (
     CAPITAL_SOURCES,
     PARAMETER_RISK,
     PREDICTIVE_DISTRIBUTION,
-    PROVISIONS,
 )

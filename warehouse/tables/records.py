@@ -1,9 +1,12 @@
 """What ran, on which files, and what each check found."""
 
+from dataclasses import replace
+
+from outlive.names import ROLES
 from warehouse import columns as c
 from warehouse.schema import Column, Table
 
-TABLE_NAME = Column("table_name", "VARCHAR", "The table, which is also the Dagster asset.")
+TABLE_NAME = Column("table_name", "VARCHAR", "The table or its part, which is also the asset.")
 DATA_VERSION = Column("data_version", "VARCHAR", "Hash of the table's content.")
 CODE_VERSION = Column("code_version", "VARCHAR", "Outlive's version, and a hash of its source.")
 
@@ -12,6 +15,21 @@ SETTINGS = Table(
     "Every setting of the release, defaults included.",
     (Column("setting", "VARCHAR", "Its key, as given to --set."),),
     (Column("setting_value", "VARCHAR", "Its value, as JSON; null stands for automatic."),),
+    parts=(
+        *("example_book", "seed", "exposure", "files", "icd", "model", "mcmc", "life_table"),
+        *("forecast", "valuation", "risk", "simulation", "dependence", "scenarios"),
+        *("run_off", "investment", "ruin"),
+    ),
+)
+
+_SHA256 = Column("sha256", "VARCHAR", "Hash of the file.")
+_BYTES = Column("bytes", "BIGINT", "Size of the file.")
+INPUT_FILES = Table(
+    "input_files",
+    "The files that the release was given. Each has a copy under files/, named by its hash.",
+    (Column("role", "VARCHAR", f"The setting that named it: {', '.join(ROLES)}."), c.FILE),
+    (_SHA256, _BYTES),
+    parts=ROLES,
 )
 
 SOURCE_FILES = Table(
@@ -21,14 +39,14 @@ SOURCE_FILES = Table(
         Column(
             "kind",
             "VARCHAR",
-            "cause_deaths, population, single_age_deaths, portfolio, experience, packed "
-            "or ignored.",
+            "cause_deaths, population, single_age_deaths, packed or ignored; or the role of a "
+            "file that is not in the data folder.",
         ),
         c.FILE,
     ),
     (
-        Column("sha256", "VARCHAR", "Hash of the file, and the name of its copy under files/."),
-        Column("bytes", "BIGINT", "Size of the file."),
+        _SHA256,
+        _BYTES,
         Column("publisher", "VARCHAR", "Who issued it.").or_null("if that is not known"),
         Column("title", "VARCHAR", "Its own title.").or_null("if that is not known"),
         c.CAUSE.or_null("unless it is a GRIM book, and all for the book of all causes"),
@@ -38,6 +56,11 @@ SOURCE_FILES = Table(
         c.SIMULATED,
         Column("note", "VARCHAR", "What was ignored, and why.").or_null("if nothing was"),
     ),
+)
+DATA_FILES = replace(
+    SOURCE_FILES,
+    name="data_files",
+    meaning="Each file in the data folder: what it was taken for, and what it covers.",
 )
 
 SKIPPED = Table(
@@ -59,12 +82,13 @@ CHECKS = Table(
             "message", "VARCHAR", "What was asserted; on failure, where it fails and the remedy."
         ),
         DATA_VERSION,
+        Column("made_from", "VARCHAR", "Hash of the check's code, and of all that it read."),
     ),
 )
 
 LINEAGE = Table(
     "lineage",
-    "The version of each table, and of the code and tables that it was made from.",
+    "The version of each table, and of the code and the tables that it was made from.",
     (TABLE_NAME,),
     (
         Column("row_count", "BIGINT", "Number of rows."),
@@ -81,7 +105,9 @@ RELEASES = Table(
     "Every published release, the latest first. The other views show only the latest.",
     (),
     (
-        Column("published_at", "TIMESTAMP", "When it was published, in UTC."),
+        Column(
+            "published_at", "TIMESTAMP", "When it was published, in UTC. A mere rerun keeps it."
+        ),
         c.VALUATION_YEAR,
         c.SIMULATED,
         Column("data", "VARCHAR", "The data folder, or a note that the data are simulated."),
@@ -89,8 +115,9 @@ RELEASES = Table(
             "portfolio", "VARCHAR", "The portfolio file, or a note that the book is an example."
         ),
         Column("preset", "VARCHAR", "The defaults that its settings started from."),
+        Column("fingerprint", "VARCHAR", "Hash of its settings, and of the files that it used."),
         CODE_VERSION,
     ),
 )
 
-TABLES = (RELEASES, SETTINGS, SOURCE_FILES, SKIPPED, CHECKS, LINEAGE)
+TABLES = (RELEASES, SETTINGS, INPUT_FILES, DATA_FILES, SOURCE_FILES, SKIPPED, CHECKS, LINEAGE)

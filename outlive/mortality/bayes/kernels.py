@@ -8,9 +8,9 @@ from math import exp, log, log1p
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from outlive.arrays import Floats, Ints
+from outlive.compiled import njit
 
 # Prior standard deviation of a slope, per year. It matters only where deaths are a handful.
 SLOPE_PRIOR = 0.1

@@ -16,7 +16,7 @@ from outlive.mortality.forecasting.projection import Thesis
 from outlive.mortality.likelihood import mean_of
 from outlive.mortality.methods import Methods
 from outlive.mortality.trend import or_half
-from outlive.parallel import in_parallel, random_stream
+from outlive.parallel import Pool, on_threads, random_stream
 from outlive.settings.model import DEFAULT_YEARS, Settings
 
 ORIGINS, HORIZON, FEWEST_YEARS = 15, 10, 10
@@ -44,7 +44,10 @@ def choose_origins(years: Ints) -> Ints:
 
 
 def backtest(
-    history: Experience, settings: Settings, report: Callable[[str], None] = lambda _: None
+    history: Experience,
+    settings: Settings,
+    progress: Callable[[str], None] = lambda _: None,
+    pool: Pool = on_threads,
 ) -> pl.DataFrame:
     """Every forecast beside its outcome. A row with no sex or age is for all the cells together."""
 
@@ -54,12 +57,15 @@ def backtest(
         forecasts = forecast_from(past, future.years, future.population, settings)
         rates = or_half(_with_total(future.totals)) / _with_total(future.population)
         observed = to_frame(_axes(past, future.years), observed=rates)
-        report(f"  origin {origin}")
         return forecasts.join(
             observed, on=observed.columns[:-1], nulls_equal=True, maintain_order="left"
         )
 
-    return pl.concat(in_parallel(from_origin, choose_origins(history.years)))
+    found = []
+    for forecasts in pool(from_origin, choose_origins(history.years)):
+        progress(f"  origin {forecasts['origin'][0]}")
+        found.append(forecasts)
+    return pl.concat(found)
 
 
 def forecast_from(

@@ -16,7 +16,7 @@ from tests.support import with_cell
 
 
 def catalogue(files, name):
-    return folder.catalogue(files, name, FileSettings())
+    return folder.catalogue(files, name, FileSettings()).records
 
 
 def read(file):

@@ -1,0 +1,82 @@
+"""Checks on the run-off."""
+
+import polars as pl
+
+from data_checks.check import Offences, check
+from data_checks.loss import BUG
+from data_checks.suites import describe
+from warehouse.tables import valuation
+
+
+@check(valuation.FAIR_VALUES, BUG)
+def values_reconcile(
+    fair_values: pl.DataFrame, cash_flows: pl.DataFrame, policy_values: pl.DataFrame
+) -> Offences:
+    """The policies' best estimates, and the years' present values, each add up to the book's."""
+    whole = fair_values.filter(product="all").row(0, named=True)
+    sums = {
+        "policies": policy_values["best_estimate"].sum(),
+        "years": cash_flows["present_value"].sum(),
+    }
+    lines = [
+        f"the {name} add up to {total:.12g}, not {whole['best_estimate']:.12g}"
+        for name, total in sums.items()
+        if not abs(total - whole["best_estimate"]) <= 1e-9 * (whole["benefits"] + whole["premiums"])
+    ]
+    return Offences(lines, len(lines))
+
+
+@check(valuation.PROVISIONS, BUG)
+def bounds_are_ordered(provisions: pl.DataFrame) -> Offences:
+    """The two bounds have the same mean, and the blend's TVaR lies between theirs."""
+    lower, value, upper = pl.col("lower"), pl.col("value"), pl.col("upper")
+    sd = upper.filter(pl.col("measure") == "sd").first()
+    slack = 2e-3 * sd + 1e-9 * value.abs()  # for their lattices
+    is_sound = (
+        pl.when(pl.col("measure") == "mean")
+        .then((upper - lower).abs() <= slack)
+        .when(pl.col("measure") == "tvar")
+        .then(value.is_between(lower - slack, upper + slack))
+        .otherwise(value.is_not_null())
+    )
+    wrong = provisions.filter(~is_sound.fill_null(False))
+    return describe(wrong, "{measure} at {level}: {lower}, {value} and {upper}")
+
+
+@check(
+    valuation.PROVISIONS,
+    "The bounds fit badly where premiums and benefits nearly cancel. Rely on the column simulated, "
+    "and raise ruin.paths and run_off.draws to sharpen it.",
+    blocking=False,
+)
+def provisions_match_simulation(provisions: pl.DataFrame) -> Offences:
+    """Each quantile is within four standard errors, and 5% of the standard deviation, of that
+    from simulated returns."""
+    sd = pl.col("value").filter(pl.col("measure") == "sd").first()
+    allowed = 4 * pl.col("standard_error") + 0.05 * sd + 1e-9 * pl.col("value").abs()
+    apart = provisions.filter((pl.col("value") - pl.col("simulated")).abs() > allowed)
+    return describe(apart, "at {level}: {value:,.0f}, and {simulated:,.0f} simulated")
+
+
+@check(
+    valuation.POLICY_VALUES,
+    "Their best estimate is nil, as a reserve is not a cash flow. Give their payments, sums "
+    "insured "
+    "and premiums.",
+    blocking=False,
+)
+def reserves_have_cash_flows(policies: pl.DataFrame) -> Offences:
+    """Every policy with a reserve has benefits that can be valued."""
+    benefits = pl.sum_horizontal("annual_payment", "sum_insured", "cause_benefit")
+    return describe(
+        policies.filter(pl.col("reserve") != 0, benefits == 0).select("policy_id"),
+        "policy {policy_id}",
+    )
+
+
+CHECKS = (
+    values_reconcile,
+    bounds_are_ordered,
+    provisions_match_simulation,
+    reserves_have_cash_flows,
+)

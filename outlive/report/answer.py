@@ -1,0 +1,106 @@
+"""The report's opening: the answer in sentences, what has moved, and any warning."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from outlive.report.blocks import Section, Table
+from outlive.report.figures import HEADLINES, headline, percent, rounded
+from outlive.report.release import Release
+from outlive.report.revisions import revisions
+
+THESIS_CAUTION = (
+    "The thesis model takes the trend as known, so this capital is too low. In a backtest on "
+    "Australia's deaths to 2016, its 90% bands held 38% of later death rates. `outlive backtest` "
+    "measures that on this release's data."
+)
+_MOST_FINDINGS = 3
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A check that did not pass."""
+
+    name: str
+    expected: str
+    found: list[str]
+    remedy: str
+
+
+def sentences(release: Release) -> Iterator[str]:
+    about, level = release.about, percent(release.level)
+    year, lives = about["valuation_year"], release.table("aggregation")["lives"][0]
+    has_reserves = release.table("portfolio")["reserve"].abs().sum() > 0
+    yield (
+        f"In {year} this book of {lives:,} {'life' if lives == 1 else 'lives'} is expected to pay "
+        f"{rounded(about['expected_payments'])}, net of premiums"
+        + (" and with its closing reserves." if has_reserves else ".")
+    )
+    yield (
+        f"Capital of {rounded(about['capital'])} on top of that covers the year's payments with "
+        f"probability {level}." + (f" {THESIS_CAUTION}" if release.model == "thesis" else "")
+    )
+    if about["provision"] is not None:
+        yield (
+            f"All future payments, less premiums, have a best-estimate value of "
+            f"{rounded(about['best_estimate'])} at 1 January {year}. A provision of "
+            f"{rounded(about['provision'])} meets them with probability {level}, allowing for both "
+            "mortality and investment returns."
+        )
+    lifetimes = [
+        f"{person} of 65 can expect to live {years:.1f} more years"
+        for person, years in (("a woman", about["e65_female"]), ("a man", about["e65_male"]))
+        if years is not None
+    ]
+    if lifetimes:
+        yield f"In the population, as mortality goes on changing, {', and '.join(lifetimes)}."
+
+
+def what_moved(release: Release, previous: Release | None) -> Section:
+    title = "What moved"
+    if not previous:
+        return Section(
+            title, ["This is the first release, so there is nothing to compare it with."]
+        )
+    old, new = previous.about, release.about
+    moves = {n: None if None in (old[n], new[n]) else new[n] - old[n] for n in HEADLINES}
+    parts = [
+        f"{name} {_moved(moves[key], old[key])}"
+        for key, name in (("capital", "the one-year capital"), ("provision", "the provision"))
+        if moves[key] is not None
+    ]
+    blocks: list[str | Table] = [f"Since release {previous.name}, {', and '.join(parts)}."]
+    if old["simulated"] != new["simulated"]:
+        blocks.append("One of the two is on simulated data, so they are not comparable.")
+    if old["level"] != new["level"]:
+        blocks.append(f"That release's level was {percent(old['level'])}.")
+    rows = [
+        [name, headline(key, old[key]), headline(key, new[key]), headline(key, moves[key], "+")]
+        for key, name in HEADLINES.items()
+    ]
+    years = ["Valuation year", str(old["valuation_year"]), str(new["valuation_year"]), ""]
+    split = f"`outlive diff {previous.name} {release.name}` splits this by its causes."
+    blocks.append(Table("Headline figures", split, ["", "Then", "Now", "Change"], [years, *rows]))
+    changes = [
+        [kind, "; ".join(line.strip() for line in lines[:6]) + "; …" * (len(lines) > 6)]
+        for kind, lines in revisions(previous, release).items()
+    ]
+    blocks.append(
+        Table("Inputs that changed", "", [], changes, 2) if changes else "Its inputs were the same."
+    )
+    return Section(title, blocks)
+
+
+def findings(release: Release) -> Iterator[Finding]:
+    for check in release.table("checks").filter(passed=False).iter_rows(named=True):
+        expected, _, *found, remedy = check["message"].split("\n")
+        found = [line.strip() for line in found[:_MOST_FINDINGS]]
+        if (rest := check["failures"] - _MOST_FINDINGS) > 0:
+            found.append(f"… and {rest:,} more; see the view checks")
+        yield Finding(check["check_name"], expected.removeprefix("Expected: "), found, remedy)
+
+
+def _moved(change: float | None, base: float) -> str:
+    if not change or abs(change) < 1e-9 * abs(base):
+        return "is unchanged"
+    share = f" ({abs(change / base):.1%})" if base > 0 else ""
+    return f"has {'risen' if change > 0 else 'fallen'} by {rounded(abs(change))}{share}"

@@ -1,0 +1,126 @@
+"""What a report is made of: charts, as Plotly draws them, and tables. All text is plain."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+Spec = dict[str, Any]
+# Okabe and Ito's palette, which the colour-blind can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK = PALETTE
+GREY = "#8a8f98"
+LEGEND = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"}
+LOG_TICKS = {"dtick": "D2", "minorloglabels": "complete"}
+_LONGEST_LABEL = 28
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    traces: Sequence[Spec]
+    x: Spec
+    y: Spec
+    layout: Spec = field(default_factory=dict)
+    height: int = 340
+
+    @property
+    def figure(self) -> Spec:
+        shared = {"automargin": True, "fixedrange": True, "gridcolor": "#e8eaee", "zeroline": False}
+        layout = {
+            "xaxis": shared | self.x,
+            "yaxis": shared | self.y,
+            "height": self.height,
+            "margin": {"l": 8, "r": 12, "t": 8, "b": 8},
+            "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2330"},
+            "legend": LEGEND,
+        }
+        return {"data": list(self.traces), "layout": layout | self.layout}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    caption: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1  # the rest are figures
+    is_small: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Chart | Table | str]
+
+
+def label(text: str) -> str:
+    """For a chart, which would otherwise read tags in it."""
+    short = text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
+    return escape(short, quote=False)
+
+
+def titled(title: str, **more: Any) -> Spec:
+    """An axis."""
+    return {"title": {"text": title, "standoff": 8}} | more
+
+
+def money_axis(title: str) -> Spec:
+    return titled(title, exponentformat="B", hoverformat=",.0f")
+
+
+def named_rows(names: Iterable[str]) -> Spec:
+    """An axis with a label at 0, 1, … from the top. Positions keep look-alike labels apart."""
+    labels = [label(name) for name in names]
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": labels, "ticklabelstandoff": 6}
+    return ticks | {"range": [len(labels) - 0.5, -0.5], "showgrid": False}
+
+
+def line(name: str, x: Iterable[Any], y: Iterable[Any], colour: str, **style: Any) -> Spec:
+    """With no name, it is left out of the legend."""
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": label(name),
+        "showlegend": bool(name),
+        "x": list(x),
+        "y": list(y),
+        "line": {"color": colour, "width": 2} | style,
+    }
+
+
+def points(name: str, x: Iterable[Any], y: Iterable[Any], colour: str, **style: Any) -> Spec:
+    return line(name, x, y, colour) | {"mode": "markers", "marker": {"color": colour} | style}
+
+
+def band(x: Iterable[Any], low: Iterable[float], high: Iterable[float], colour: str) -> Spec:
+    along = list(x)
+    outline = line("", along + along[::-1], [*low, *list(high)[::-1]], colour, width=0)
+    return outline | {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "hoverinfo": "skip"}
+
+
+def bars(name: str, x: Iterable[Any], y: Iterable[Any], colour: str | list[str]) -> Spec:
+    trace = {"type": "bar", "name": label(name), "showlegend": bool(name)}
+    return trace | {"x": list(x), "y": list(y), "marker": {"color": colour}}
+
+
+def ranking(
+    title: str,
+    caption: str,
+    rows: Sequence[tuple[str, float]],
+    axis: Spec,
+    colour: str | list[str] = BLUE,
+    mark: float | None = None,
+) -> Chart:
+    """Horizontal bars, in the order given, with a line at `mark`."""
+    names, values = zip(*rows, strict=True)
+    trace = bars("", values, range(len(rows)), colour) | {"orientation": "h", "hoverinfo": "x"}
+    layout = {} if mark is None else {"shapes": [rule(mark)]}
+    return Chart(title, caption, [trace], axis, named_rows(names), layout, 70 + 26 * len(rows))
+
+
+def rule(x: float) -> Spec:
+    """A vertical line across a chart."""
+    style = {"color": BLACK, "width": 1, "dash": "dot"}
+    return {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": style}

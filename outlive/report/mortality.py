@@ -1,0 +1,176 @@
+"""The report's section on the population's mortality."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from outlive.names import OTHER, in_order
+from outlive.report import blocks
+from outlive.report.blocks import BLUE, GREY, PALETTE, RED, Chart, Section, line, titled
+from outlive.report.release import Release
+from outlive.sources.labels import band_name
+
+_YEAR = titled("Year", tickformat="d")
+_CELL = ["sex", "age_from"]
+_BANDS, _CAUSES, _ADJUSTED = 4, 6, 4
+
+
+def mortality_section(release: Release) -> Section:
+    parts = _rates, _cause_shares, _factors, _icd_break, _life_expectancy
+    return Section("Mortality", [block for part in parts for block in part(release)])
+
+
+def _rates(release: Release) -> Iterator[Chart]:
+    fitted = (
+        release.table("cause_weights").group_by("year", *_CELL).agg(pl.sum("rate")).sort("year")
+    )
+    observed = release.table("observed_rates").filter(
+        pl.col("year") >= fitted["year"][0], pl.col("rate") > 0
+    )
+    forecast = release.table("forecast").filter(model=release.model)
+    ends = dict(release.table("population").select("age_from", "age_to").iter_rows())
+    starts = fitted["age_from"].unique().sort().to_numpy()
+    shown = np.unique(starts[np.linspace(0, len(starts) - 1, _BANDS).round().astype(int)])
+    for sex in fitted["sex"].unique().sort():
+        traces = []
+        for start, colour in zip(shown[::-1].tolist(), PALETTE, strict=False):
+            past, centre, fan = (
+                each.filter(sex=sex, age_from=start).sort("year")
+                for each in (observed, fitted, forecast)
+            )
+            low = np.maximum(fan["q05"].to_numpy(), fan["rate"].to_numpy() / 20)  # for a log scale
+            traces += [
+                blocks.band(fan["year"], 1000 * low, 1000 * fan["q95"], colour),
+                line(
+                    band_name((start, ends[start])), centre["year"], 1000 * centre["rate"], colour
+                ),
+                blocks.points("", past["year"], 1000 * past["rate"], colour, size=5),
+            ]
+        yield Chart(
+            f"Death rates, {sex}",
+            f"By age band. Dots are observed, lines are the {release.model} model, and fans are "
+            "90% bands of what will be observed.",
+            traces,
+            _YEAR,
+            titled("Deaths per 1,000 a year, log scale", type="log", **blocks.LOG_TICKS),
+        )
+
+
+def _cause_shares(release: Release) -> Iterator[Chart]:
+    weights = release.table("cause_weights")
+    last = release.table("model_fit")["last_year"][0]
+    past = release.table("deaths").filter(
+        pl.col("year").is_between(weights["year"].min(), last),
+        pl.col("age_from") >= weights["age_from"].min(),
+    )
+    people = release.table("population").filter(year=last).select(*_CELL, "population")
+    future = weights.filter(pl.col("year") >= last).join(people, on=_CELL)
+
+    def shares(rows: pl.DataFrame, deaths: pl.Expr) -> pl.DataFrame:
+        sums = rows.group_by("year", "cause").agg(share=deaths.sum())
+        return sums.with_columns(pl.col("share") / pl.sum("share").over("year")).sort("year")
+
+    past = shares(past, pl.col("deaths_adjusted"))
+    future = shares(future, pl.col("rate") * pl.col("population"))
+    leading = past.filter(pl.col("cause") != OTHER, year=last).sort(-pl.col("share"))["cause"]
+    traces = [
+        line(name, own["year"], own["share"], colour, dash=dash)
+        for cause, colour in zip(leading[:_CAUSES], PALETTE, strict=False)
+        for name, rows, dash in ((cause, past, "solid"), ("", future, "dash"))
+        for own in [rows.filter(cause=cause)]
+    ]
+    if traces:
+        yield Chart(
+            "Leading causes of death",
+            f"At ages {weights['age_from'].min()!s} and over. Solid lines are observed, after any "
+            f"adjustment; dashed ones are projected for the population of {last}.",
+            traces,
+            _YEAR,
+            titled("Share of deaths", tickformat=".0%", rangemode="tozero"),
+        )
+
+
+def _factors(release: Release) -> Iterator[Chart]:
+    method = release.table("model_fit").filter("in_use")["method"][0]
+    rows = release.table("factor_realisations").filter(pl.col("cause") != OTHER, method=method)
+    if rows.is_empty():
+        return
+    wide = rows.sort("year").pivot("cause", index="year", values="factor")
+    causes = in_order(wide.columns[1:])
+    z = 100 * (wide.select(causes).to_numpy().T - 1)
+    reach = max(float(np.quantile(np.abs(z), 0.98)), 1.0)
+    heat = {
+        "type": "heatmap",
+        "x": wide["year"].to_list(),
+        "z": z.round(2).tolist(),
+        "zmin": -reach,
+        "zmax": reach,
+        "colorscale": [[0, BLUE], [0.5, "#f7f7f7"], [1, RED]],
+        "colorbar": {"thickness": 10, "ticksuffix": "%", "outlinewidth": 0},
+        "hovertemplate": "%{x}: %{z:+.1f}%<extra></extra>",
+        "xgap": 1,
+        "ygap": 1,
+    }
+    yield Chart(
+        "Risk factors by year",
+        f"Each cause's deaths above or below its trend, in per cent (method {method}). The cause "
+        "model takes the years as independent, so runs of one colour are what it misses.",
+        [heat],
+        _YEAR | {"showgrid": False},
+        blocks.named_rows(causes),
+        height=max(70 + 24 * len(causes), 180),
+    )
+
+
+def _icd_break(release: Release) -> Iterator[Chart | str]:
+    factor = pl.col("comparability_factor")
+    adjusted = release.table("comparability_factors").filter(factor != 1).drop_nulls("last_year")
+    if adjusted.is_empty():
+        yield "No deaths were adjusted for a change in the coding of causes."
+        return
+    change, first = adjusted["last_year"][0] + 1, adjusted["first_year"][0] or 0
+    deaths = release.table("deaths").filter(
+        pl.col("year").is_between(max(first, change - 12), change + 10)
+    )
+    sums = deaths.group_by("year", "cause").agg(pl.sum("deaths", "deaths_adjusted")).sort("year")
+    largest = adjusted.sort(-factor.log().abs(), "cause").head(_ADJUSTED).select("cause", factor)
+    traces = []
+    for (cause, size), colour in zip(largest.iter_rows(), PALETTE, strict=False):
+        own = sums.filter(cause=cause)
+        before = own.filter(pl.col("year") <= change)
+        traces += [
+            line("", before["year"], before["deaths"], colour, dash="dot"),
+            line(f"{cause} × {size:g}", own["year"], own["deaths_adjusted"], colour),
+        ]
+    yield Chart(
+        f"The change of coding in {change}",
+        "The causes that are adjusted most, with their comparability factors. Dotted lines are as "
+        "published, and solid ones as adjusted.",
+        traces,
+        _YEAR,
+        titled("Deaths a year", rangemode="tozero", tickformat=",d"),
+        {"shapes": [blocks.rule(change - 0.5)]},
+    )
+
+
+def _life_expectancy(release: Release) -> Iterator[Chart]:
+    table, traces = release.table("life_expectancy").filter(age=65).sort("year"), []
+    for sex, colour in zip(table["sex"].unique().sort(), (RED, BLUE, GREY), strict=False):
+        own = table.filter(sex=sex)
+        known = own.drop_nulls("q05")
+        traces += [
+            blocks.band(known["year"], known["q05"], known["q95"], colour),
+            line(f"{sex}, cohort", own["year"], own["cohort"], colour),
+            line(f"{sex}, period", own["year"], own["period"], colour, dash="dash"),
+        ]
+    if traces:
+        yield Chart(
+            "Life expectancy at 65",
+            "Period figures take that year's mortality as lasting. Cohort figures follow its "
+            "trend, and have 90% bands.",
+            traces,
+            _YEAR,
+            titled("Complete expectation, in years"),
+            {"shapes": [blocks.rule(release.about["valuation_year"])]},
+        )

@@ -1,0 +1,47 @@
+"""The report, as one HTML file that needs nothing else."""
+
+from importlib.resources import files
+
+import jinja2
+import numpy as np
+from markupsafe import Markup, escape
+from plotly.offline import get_plotlyjs
+
+from outlive.report.answer import findings, sentences, what_moved
+from outlive.report.audit import record_section, trust_section
+from outlive.report.blocks import Chart
+from outlive.report.loss import loss_section
+from outlive.report.mortality import mortality_section
+from outlive.report.release import Release
+from outlive.report.run_off import run_off_section
+
+
+def render_page(release: Release, previous: Release | None) -> str:
+    """`previous` is the release before it, if there is one."""
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["prose"] = _prose
+    environment.tests["chart"] = lambda block: isinstance(block, Chart)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": _plain}
+    template = files("outlive.report").joinpath("page.html").read_text(encoding="utf-8")
+    parts = loss_section, run_off_section, mortality_section, trust_section, record_section
+    return environment.from_string(template).render(
+        release=release,
+        sentences=list(sentences(release)),
+        moved=what_moved(release, previous),
+        findings=list(findings(release)),
+        sections=[part(release) for part in parts],
+        plotly=Markup(get_plotlyjs()),
+    )
+
+
+def _prose(text: str) -> Markup:
+    """Escaped, with what is between backquotes as code."""
+    parts = text.split("`")
+    return Markup().join(
+        Markup("<code>{}</code>").format(part) if i % 2 else escape(part)
+        for i, part in enumerate(parts)
+    )
+
+
+def _plain(value: np.generic) -> object:
+    return value.item()

@@ -1,0 +1,50 @@
+"""A published release, as the report reads it."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+
+@dataclass(frozen=True)
+class Release:
+    name: str
+    table: Callable[[str], pl.DataFrame]  # any of its views, by name
+
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        """Its rows of `releases` and `headlines`."""
+        return {
+            key: value
+            for name in ("releases", "headlines")
+            for key, value in self.table(name).row(0, named=True).items()
+        }
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        return {key: json.loads(value) for key, value in self.table("settings").iter_rows()}
+
+    @property
+    def level(self) -> float:
+        return self.about["level"]
+
+    @property
+    def model(self) -> str:
+        """Releases of format 1 had only the thesis's."""
+        return self.settings.get("forecast.model", "thesis")
+
+    @property
+    def cautions(self) -> list[str]:
+        """What a reader must know before any figure."""
+        found = []
+        if self.about["simulated"]:
+            found.append(
+                "The deaths and population in this run are simulated. No figure here describes a "
+                "real country."
+            )
+        if not self.settings["portfolio"]:
+            found.append("The book is a simulated example, not a real portfolio.")
+        return found

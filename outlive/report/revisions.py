@@ -1,0 +1,83 @@
+"""What differs between two releases' inputs, in words."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from outlive.names import ROLES
+from outlive.report.release import Release
+
+_FIGURES = {
+    "raw_cause_deaths": ("Deaths by cause", "deaths"),
+    "raw_single_age_deaths": ("Deaths by single age", "deaths"),
+    "raw_population": ("Population", "population"),
+}
+_LARGEST = 3
+
+
+def revisions(old: Release, new: Release) -> dict[str, list[str]]:
+    """By kind of input. A kind that is unchanged is left out."""
+
+    def both(name: str) -> list[pl.DataFrame]:
+        return [release.table(name) for release in (old, new)]
+
+    sections = {
+        "Files": list(_files(*both("input_files"))),
+        **{title: list(_figures(x, *both(name))) for name, (title, x) in _FIGURES.items()},
+        "Settings": list(_settings(*both("settings"))),
+        "Book": list(_book(*both("portfolio"))),
+    }
+    return {title: found for title, found in sections.items() if found}
+
+
+def _files(old: pl.DataFrame, new: pl.DataFrame) -> Iterator[str]:
+    pairs = old.join(new, on=["role", "file"], how="full", coalesce=True).sort("role", "file")
+    for role, file, was, now in pairs.select("role", "file", "sha256", "sha256_right").iter_rows():
+        if was != now:
+            yield f"{role}: {file} {'added' if not was else 'removed' if not now else 'revised'}"
+
+
+def _figures(value: str, old: pl.DataFrame, new: pl.DataFrame) -> Iterator[str]:
+    key = [name for name in ("cause", "year", "sex", "age_from") if name in old.columns]
+    was, now = pl.col(value), pl.col(f"{value}_right")
+    pairs = old.join(new, on=key, how="full", coalesce=True, nulls_equal=True)
+    revised = pairs.filter(was != now)
+    groups = {
+        "added": pairs.filter(was.is_null()),
+        "removed": pairs.filter(now.is_null()),
+        "revised": revised,
+    }
+    for verb, rows in groups.items():
+        if len(rows):
+            years = dict.fromkeys(map(str, (rows["year"].min(), rows["year"].max())))
+            yield f"{len(rows):,} {verb}, in {'–'.join(years)}"
+    largest = revised.sort(-(now - was).abs(), *key).head(_LARGEST)
+    for *cell, before, after in largest.select(*key, was, now).iter_rows():
+        labels = ", ".join("age unknown" if each is None else str(each) for each in cell)
+        yield f"  {labels}: {before:,.10g} to {after:,.10g}"
+
+
+def _settings(old: pl.DataFrame, new: pl.DataFrame) -> Iterator[str]:
+    was, now = dict(old.iter_rows()), dict(new.iter_rows())
+    for key in sorted((was | now).keys() - ROLES):
+        if was.get(key) != now.get(key):
+            yield f"{key}: {was.get(key, 'unset')} to {now.get(key, 'unset')}".replace(
+                "null", "auto"
+            )
+
+
+def _book(old: pl.DataFrame, new: pl.DataFrame) -> Iterator[str]:
+    old, new = (each.drop("file", "place") for each in (old, new))
+    kept = new.join(old, on="policy_id", how="semi")
+    changed = kept.join(old, on=old.columns, how="anti", nulls_equal=True)
+    counts = {
+        "added": len(new) - len(kept),
+        "removed": len(old) - len(kept),
+        "changed": len(changed),
+    }
+    if any(counts.values()):
+        yield "policies: " + ", ".join(f"{count:,} {verb}" for verb, count in counts.items())
+        for name in ("annual_payment", "sum_insured"):
+            was, now = ((each[name] * each["count"]).sum() for each in (old, new))
+            if was != now:
+                yield f"{name}: {was:,.0f} to {now:,.0f}"

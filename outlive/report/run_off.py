@@ -1,0 +1,164 @@
+"""The report's section on the book's run-off."""
+
+import polars as pl
+
+from outlive.report import blocks
+from outlive.report.blocks import BLUE, GREEN, ORANGE, RED, Chart, Section, Table
+from outlive.report.figures import amount, percent, words
+from outlive.report.release import Release
+from outlive.settings.model import InvestmentSettings
+
+_KINDS = {"annuities": BLUE, "death_benefits": RED, "maturities": ORANGE, "premiums": GREEN}
+_SOURCES = {
+    "financial": ("Returns", BLUE),
+    "systematic": ("Shared mortality", ORANGE),
+    "poolable": ("Chance", GREEN),
+}
+
+
+def run_off_section(release: Release) -> Section:
+    if release.table("fair_values").is_empty():
+        return Section("The run-off", ["This release has no valuation. Run it again to add one."])
+    parts = _cash_flows, _fair_values, _provisions, _mix, _variance, _capital
+    return Section("The run-off", [part(release) for part in parts])
+
+
+def _cash_flows(release: Release) -> Chart:
+    flows = release.table("cash_flows").group_by("year").agg(pl.sum(*_KINDS)).sort("year")
+    size = pl.sum_horizontal(*_KINDS)
+    flows = flows.filter(size.cum_sum(reverse=True) >= 1e-4 * size.sum())
+    traces = [
+        blocks.bars(
+            words(kind), flows["year"], flows[kind] * (-1 if kind == "premiums" else 1), colour
+        )
+        for kind, colour in _KINDS.items()
+        if flows[kind].sum()
+    ]
+    return Chart(
+        "Expected cash flows",
+        "Undiscounted, with no expenses or lapses. Premiums are below the line.",
+        traces,
+        blocks.titled("Year", tickformat="d"),
+        blocks.money_axis("Outgo, in the book's currency"),
+        {"barmode": "relative", "showlegend": True},
+    )
+
+
+def _fair_values(release: Release) -> Table:
+    curve, values = release.table("yield_curve"), release.table("fair_values")
+    rates = (
+        f"the spot rates in {curve['file'][0]}" if curve["file"][0] else percent(curve["rate"][0])
+    )
+    whole = values.filter(product="all").row(0, named=True)
+    caption = f"Discounted at {rates}. The duration is that of the benefits, in years."
+    if whole["fair_premium"]:
+        caption += (
+            f" Yearly premiums of {amount(whole['fair_premium'])} would pay for the benefits of "
+            f"the policies that can still pay one; {amount(whole['technical_premium'])} at the "
+            f"technical rate of {percent(release.settings['run_off.technical_interest'])}."
+        )
+    rows = [
+        [
+            words(row["product"]),
+            *(amount(row[name]) for name in ("benefits", "premiums", "best_estimate")),
+            "–" if row["duration"] is None else f"{row['duration']:.1f}",
+        ]
+        for row in values.sort(pl.col("product") == "all", "product").iter_rows(named=True)
+        if row["product"] != "all" or len(values) != 2
+    ]
+    return Table("Best estimate", caption, ["", "Benefits", "Premiums", "Net", "Duration"], rows)
+
+
+def _provisions(release: Release) -> Table:
+    table = release.table("provisions")
+    tails = dict(table.filter(measure="tvar").select("level", "value").iter_rows())
+    rows = [
+        [
+            percent(row["level"]),
+            amount(row["value"]),
+            amount(row["simulated"]),
+            amount(tails[row["level"]]),
+        ]
+        for row in table.filter(measure="quantile").sort("level").iter_rows(named=True)
+    ]
+    caption = (
+        "The assets that meet every payment with each probability, when they are invested as "
+        "below. The provision blends two comonotonic bounds; a simulation stands beside it."
+    )
+    return Table("Provisions", caption, ["Probability", "Provision", "Simulated", "TVaR"], rows)
+
+
+def _mix(release: Release) -> Table:
+    mixes, settings = release.table("investment_mix"), release.settings
+    figures = zip(
+        *(settings[f"investment.{key}"] for key in ("excess_returns", "volatilities")), strict=True
+    )
+    assets = dict(zip(settings["investment.assets"], figures, strict=True))
+    shares = mixes.pivot("mix", index="asset", values="share").select("asset", "given", "best")
+    rows = [
+        [
+            asset if asset in assets else words(asset),
+            *(f"{x:.1%}" for x in assets.get(asset, (0, 0))),
+            f"{given:.1%}",
+            f"{best:.1%}",
+        ]
+        for asset, given, best in sorted(shares.rows(), key=lambda row: row[0] not in assets)
+    ]
+    provisions = [amount(mixes.filter(mix=name)["provision"][0]) for name in ("given", "best")]
+    is_example = list(assets.values()) == list(
+        zip(InvestmentSettings().excess_returns, InvestmentSettings().volatilities, strict=True)
+    )
+    return Table(
+        "Investment mix",
+        f"The best is the constant mix with the least provision at {percent(release.level)}."
+        + " These returns and volatilities are Outlive's illustration; set your own." * is_example,
+        ["", "Excess return", "Volatility", "Given", "Best"],
+        [*rows, ["Provision", "", "", *provisions]],
+    )
+
+
+def _variance(release: Release) -> Chart:
+    table = release.table("variance_sources").sort("size")
+    sizes = table.unique("size", maintain_order=True).select("size", "lives").rows()
+    names = [f"{lives:,.0f}" + " (this book)" * (size == 1) for size, lives in sizes]
+    traces = [
+        blocks.bars(name, table.filter(source=source)["share"], range(len(sizes)), colour)
+        | {"orientation": "h"}
+        for source, (name, colour) in _SOURCES.items()
+    ]
+    return Chart(
+        "Where the run-off's risk comes from",
+        "For this book, and like ones of other sizes. Pooling removes chance, and nothing else.",
+        traces,
+        blocks.titled("Share of the variance", tickformat=".0%", range=[0, 1]),
+        blocks.named_rows(names) | blocks.titled("Lives"),
+        {"barmode": "stack", "legend": blocks.LEGEND | {"traceorder": "normal"}},
+        110 + 30 * len(sizes),
+    )
+
+
+def _capital(release: Release) -> Table:
+    def aim(measure: str, tolerance: float) -> str:
+        if measure == "ruin":
+            return f"Ruin has probability {percent(tolerance)}"
+        if measure == "deficit":
+            return f"The expected deficit is {amount(tolerance)}"
+        return "Solvency II: mortality falls 20% for good"
+
+    table = release.table("run_off_capital").sort(
+        pl.col("measure") != "ruin", "measure", "horizon", nulls_last=True
+    )
+    rows = [
+        [
+            aim(row["measure"], row["tolerance"]),
+            str(row["horizon"] or "All"),
+            amount(row["capital"]),
+            amount(row["standard_error"]),
+        ]
+        for row in table.iter_rows(named=True)
+    ]
+    caption = (
+        "The least capital above the best estimate. Ruin is any year's end at which the assets are "
+        "less than the survivors' best estimate, on today's mortality and forward rates."
+    )
+    return Table("Capital against ruin", caption, ["", "Years", "Capital", "Standard error"], rows)

@@ -1,0 +1,1 @@
+"""The value of a book to run-off, and the capital that it needs."""

@@ -1,0 +1,39 @@
+"""`outlive run`: a refresh, with its slowest import begun first."""
+
+from collections.abc import Callable
+
+from data_checks import gx_process
+from outlive.errors import InputError, SettingsError
+from outlive.names import DATA
+from outlive.settings.model import Settings
+from resources.disk import reporting_a_full_disk
+from resources.files import input_paths, read_file
+from resources.home import Home
+
+
+def run_release(
+    settings: Settings, release: str, home: Home, reuse: bool, progress: Callable[[str], None]
+) -> None:
+    if not (reuse and _has_seen_the_data(settings, home)):
+        gx_process.start()
+    from pipelines.refresh import PublishedBut, refresh
+    from resources.releases import REUSE
+
+    try:
+        with reporting_a_full_disk():
+            refresh(settings, release, home, progress, {REUSE: str(reuse).lower()})
+    except (SettingsError, PublishedBut):
+        raise
+    except InputError as error:
+        kept = " The last published warehouse is unchanged." if home.warehouse.exists() else ""
+        raise InputError(f"{error}\n\nNothing was published.{kept}") from None
+
+
+def _has_seen_the_data(settings: Settings, home: Home) -> bool:
+    """If so their checks will probably be reused, and Great Expectations not be needed."""
+    try:
+        paths = [path for role, path in input_paths(settings) if role == DATA]
+        kept = (home.files / read_file(path).sha256 for path in paths)
+        return home.warehouse.exists() and all(path.exists() for path in kept)
+    except InputError:  # the run will say which
+        return False

@@ -1,0 +1,63 @@
+"""Tables as the arguments of a stage or a check.
+
+An input is a table, or a part of one such as `settings.model`. A function is shown only the parts
+that it declares, so it cannot come to depend on another unnoticed.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import dagster as dg
+import polars as pl
+
+from outlive.mortality.forecasting.models import Projections
+from outlive.settings.keys import from_text
+from resources.store import Loaded, rows_of_parts
+from warehouse.registry import TABLES, table_of
+
+# Arguments that are built from several tables, and the settings that they read.
+MODELS = {"projections": Projections}
+_MODEL_SETTINGS = {"projections": ("model", "forecast")}
+_built: dict[str, tuple[list[str], Any]] = {}
+
+
+def inputs_of(function: Callable[..., Any], **parts: Sequence[str]) -> list[str]:
+    """The tables that its parameters name, or the `parts` of them; and those behind its models."""
+    found = []
+    for name in inspect.signature(function).parameters:
+        if name in MODELS:
+            found += inputs_of(MODELS[name], settings=_MODEL_SETTINGS[name])
+        elif name in TABLES:
+            found += [f"{name}.{part}" for part in parts.get(name, ())] or [name]
+    return list(dict.fromkeys(found))
+
+
+def asset_key(name: str) -> dg.AssetKey:
+    return dg.AssetKey(name.split("."))
+
+
+def arguments(
+    function: Callable[..., Any], frames: Mapping[str, pl.DataFrame], inputs: Sequence[str]
+) -> dict[str, Any]:
+    """The tables that are the function's own parameters, with `settings` as the typed model."""
+    found: dict[str, Any] = {}
+    for name in set(inspect.signature(function).parameters) & set(TABLES):
+        parts = [each.partition(".")[2] for each in inputs if table_of(each).name == name]
+        found[name], is_whole = frames[name], name in inputs
+        if name == "settings":
+            found[name] = settings = from_text(dict(frames[name].iter_rows()))
+            for section in () if is_whole else set(vars(settings)) - set(parts):
+                del vars(settings)[section]
+        elif not is_whole:
+            found[name] = rows_of_parts(frames[name], parts)
+    return found
+
+
+def model(name: str, loaded: Loaded) -> Any:
+    """One of MODELS. The last is kept, as stage after stage builds it from the same tables."""
+    inputs = inputs_of(MODELS[name], settings=_MODEL_SETTINGS[name])
+    made_from = [loaded.versions[each] for each in inputs]
+    if name not in _built or _built[name][0] != made_from:
+        _built[name] = made_from, MODELS[name](**arguments(MODELS[name], loaded.frames, inputs))
+    return _built[name][1]

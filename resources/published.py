@@ -1,0 +1,75 @@
+"""Reading releases from the published warehouse."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from outlive.errors import InputError, SettingsError
+from resources.home import Home
+from warehouse.database import Connection, Locked, connect, format_of
+from warehouse.migrations import FORMAT_VERSION
+from warehouse.publishing import create_views
+from warehouse.schema import HISTORY
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+@dataclass(frozen=True)
+class Published:
+    connection: Connection
+
+    @property
+    def names(self) -> list[str]:
+        """The releases, the latest first."""
+        return [name for (name,) in self.connection.sql("SELECT release FROM releases").fetchall()]
+
+    def choose(self, release: str | None) -> str:
+        """The release named, or else the latest."""
+        names = self.names
+        if release is not None and release not in names:
+            raise SettingsError(f"There is no release {release}. There are {', '.join(names)}.")
+        return release or names[0]
+
+    def before(self, release: str) -> str | None:
+        names = self.names
+        return next(iter(names[names.index(release) + 1 :]), None)
+
+    def table(self, release: str, name: str) -> "pl.DataFrame":
+        query = f"SELECT * EXCLUDE release FROM {HISTORY}.{name} WHERE release = ? ORDER BY ALL"
+        return self.connection.sql(query, params=[release]).pl()
+
+    def tables(self, release: str) -> "Callable[[str], pl.DataFrame]":
+        """Any of the release's views by name, each read once."""
+        return cache(partial(self.table, release))
+
+
+def require_warehouse(home: Home) -> Path:
+    if not home.warehouse.exists():
+        raise InputError(
+            f"There is no warehouse at {home.warehouse}. Make one with `outlive run`, or name "
+            "its folder with --home."
+        )
+    return home.warehouse
+
+
+@contextmanager
+def published(home: Home) -> Iterator[Published]:
+    """The warehouse, unchanged. One of an older format, or that a user has open for writing, is
+    read through a copy."""
+    with ExitStack() as held:
+        try:
+            connection = held.enter_context(connect(require_warehouse(home), read_only=True))
+            is_readable = format_of(connection) == FORMAT_VERSION
+        except Locked:
+            is_readable = False
+        if not is_readable:
+            copy = shutil.copy(home.warehouse, held.enter_context(tempfile.TemporaryDirectory()))
+            connection = held.enter_context(connect(Path(copy)))
+            create_views(connection)
+        yield Published(connection)

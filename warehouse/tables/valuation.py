@@ -1,0 +1,171 @@
+"""The book's run-off: its value, its provision and its capital."""
+
+from dataclasses import replace
+
+from warehouse import columns as c
+from warehouse.schema import Column, Table
+from warehouse.tables.loss import LEVEL, POLICY_ID, PRODUCT, money
+
+_AT = replace(c.VALUATION_YEAR, meaning="Values are at 1 January of this year.")
+_FLAT = "for the flat rate run_off.interest"
+_BEST_ESTIMATE = money("best_estimate", "Value of the expected benefits, less premiums.")
+_FAIR = money("fair_premium", "The yearly premium that is worth the benefits still to come.")
+_TECHNICAL = money("technical_premium", "The same at run_off.technical_interest.")
+_ERROR = money("standard_error", "Standard error of the simulation.")
+
+YIELD_CURVE = Table(
+    "yield_curve",
+    "The spot rates that the run-off is discounted at.",
+    (Column("term", "DOUBLE", "Time to payment.", "years"),),
+    (
+        Column("rate", "DOUBLE", "Annual effective spot rate."),
+        c.FILE.or_null(_FLAT),
+        c.PLACE.or_null(_FLAT),
+    ),
+)
+
+CASH_FLOWS = Table(
+    "cash_flows",
+    "Expected cash flows in each calendar year of the run-off.",
+    (PRODUCT, c.YEAR),
+    (
+        money("annuities", "Annuities paid."),
+        money("death_benefits", "Sums paid on death."),
+        money("maturities", "Endowments that mature."),
+        money("premiums", "Premiums received."),
+        money("net_outgo", "The first three, less premiums."),
+        money("present_value", "Its value on the yield curve."),
+        _AT,
+    ),
+)
+
+FAIR_VALUES = Table(
+    "fair_values",
+    "The value of the expected cash flows on the yield curve, with no expenses, lapses or margin "
+    "for risk. Yearly premiums are summed over the policies that can pay one.",
+    (replace(PRODUCT, meaning="annuity, life or endowment; or all."),),
+    (
+        Column("lives", "BIGINT", "Number of lives."),
+        money("benefits", "Value of the benefits."),
+        money("premiums", "Value of the premiums in the portfolio file."),
+        _BEST_ESTIMATE,
+        Column("duration", "DOUBLE", "Macaulay duration of the benefits.", "years").or_null(
+            "if there are none"
+        ),
+        _FAIR,
+        _TECHNICAL,
+        money("technical_profit", "Value of charging that in place of the fair one (2.53)."),
+        _AT,
+    ),
+    guarded=True,
+)
+
+_SINGLE = "if it pays none, as an annuity in payment does"
+POLICY_VALUES = Table(
+    "policy_values",
+    "The same for each policy, with all its lives.",
+    (POLICY_ID,),
+    (
+        _BEST_ESTIMATE,
+        _FAIR.or_null(_SINGLE),
+        _TECHNICAL.or_null(_SINGLE),
+        money("longevity_shock", "What 20% lower mortality adds to its best estimate, if it does."),
+        _AT,
+    ),
+)
+
+_SIMULATED = "except for the usual quantiles"
+PROVISIONS = Table(
+    "provisions",
+    "Measures of the present value of all future net outgo, with random mortality, and discounted "
+    "at the random returns of investment.mix. best_estimate alone is on the yield curve.",
+    (
+        Column(
+            "measure",
+            "VARCHAR",
+            "best_estimate, mean, sd, quantile, tvar, wang or proportional_hazard; or stop_loss, "
+            "above the quantile at the level, or with no level above the best estimate.",
+        ),
+        LEVEL,
+    ),
+    (
+        money("value", "By the blend of the two bounds that has the exact variance."),
+        money("lower", "By the lower bound in convex order."),
+        money("upper", "By the comonotonic upper bound."),
+        money("simulated", "By simulating the returns too.").or_null(_SIMULATED),
+        _ERROR.or_null(_SIMULATED),
+        _AT,
+    ),
+    guarded=True,
+)
+
+INVESTMENT_MIX = Table(
+    "investment_mix",
+    "The constant mix of the settings, and the efficient one with the least provision.",
+    (
+        Column("mix", "VARCHAR", "given or best."),
+        Column("asset", "VARCHAR", "One of investment.assets, or risk_free."),
+    ),
+    (
+        Column("share", "DOUBLE", "Its share of the assets."),
+        Column("level", "DOUBLE", "Probability that the provision is enough."),
+        money("provision", "The provision with this mix."),
+        _AT,
+    ),
+)
+
+VARIANCE_SOURCES = Table(
+    "variance_sources",
+    "The variance of the present value by its source, for this book and like ones of other sizes.",
+    (
+        Column("size", "DOUBLE", "Multiple of this book's lives."),
+        Column(
+            "source",
+            "VARCHAR",
+            "financial; or the two biometric parts: systematic, which all lives share, and "
+            "poolable.",
+        ),
+    ),
+    (
+        Column("lives", "DOUBLE", "Number of lives."),
+        Column("variance", "DOUBLE", "The variance from this source."),
+        Column("share", "DOUBLE", "Its share of the whole.").or_null("if nothing varies"),
+        _AT,
+    ),
+)
+
+_SHOCK = "for solvency_longevity"
+RUN_OFF_CAPITAL = Table(
+    "run_off_capital",
+    "Capital above the best estimate. Ruin is a year's end at which the assets are less than the "
+    "survivors' best estimate on today's basis.",
+    (
+        Column(
+            "measure",
+            "VARCHAR",
+            "ruin: keeps its probability within the tolerance. deficit: keeps the expected "
+            "discounted "
+            "shortfall at ruin within it. solvency_longevity: a permanent 20% fall in mortality.",
+        ),
+        Column("horizon", "INTEGER", "Years looked ahead.").or_null("for the whole run-off"),
+    ),
+    (
+        Column("tolerance", "DOUBLE", "A probability for ruin, and money for deficit.").or_null(
+            _SHOCK
+        ),
+        money("capital", "The least that is enough."),
+        _ERROR.or_null(_SHOCK),
+        _AT,
+    ),
+)
+
+RESULTS = (
+    CASH_FLOWS,
+    FAIR_VALUES,
+    POLICY_VALUES,
+    PROVISIONS,
+    INVESTMENT_MIX,
+    VARIANCE_SOURCES,
+    RUN_OFF_CAPITAL,
+)
+TABLES = (YIELD_CURVE, *RESULTS)
