@@ -1,10 +1,13 @@
-"""The home folder's Dagster instance."""
+"""The home folder's Dagster instance, for a run in this process."""
 
-import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import contextmanager
+from functools import cached_property
 
 import dagster as dg
+import sqlalchemy
+from dagster._core.instance.ref import InstanceRef
+from dagster._core.storage.event_log import SqliteEventLogStorage
 from filelock import FileLock
 
 from resources.home import Home
@@ -12,20 +15,57 @@ from resources.liveness import bury_the_dead
 from resources.releases import PARTITIONS
 
 
+class ConnectedEventLog(SqliteEventLogStorage):
+    """Dagster's own files, kept open. It would build a new engine for each of a run's thousands of
+    queries, which takes ten seconds in all."""
+
+    @cached_property
+    def _engines(self) -> dict[str, sqlalchemy.Engine]:
+        return {}
+
+    @cached_property
+    def _partitions(self) -> set[tuple[str, str]]:
+        return set()
+
+    @contextmanager
+    def _connect(self, shard: str) -> Iterator[sqlalchemy.Connection]:
+        if shard not in self._engines:
+            with super()._connect(shard):  # which creates the file
+                self._engines[shard] = sqlalchemy.create_engine(
+                    self.conn_string_for_shard(shard), connect_args={"timeout": 60}
+                )
+        with self._db_lock, self._engines[shard].begin() as connection:
+            yield connection
+
+    def has_dynamic_partition(self, partitions_def_name: str, partition_key: str) -> bool:
+        key = partitions_def_name, partition_key
+        if key not in self._partitions and super().has_dynamic_partition(*key):
+            self._partitions.add(key)
+        return key in self._partitions
+
+    def dispose(self) -> None:
+        super().dispose()
+        for engine in self._engines.values():
+            engine.dispose()
+
+    @classmethod
+    def from_config_value(cls, inst_data, config_value) -> "ConnectedEventLog":  # type: ignore[no-untyped-def]
+        return cls(inst_data=inst_data, **config_value)
+
+
 @contextmanager
-def instance_for(home: Home, release: str, run_id: str) -> Iterator[dg.DagsterInstance]:
-    """The instance, with the release among its partitions, ready for the run."""
+def instance_for(home: Home, release: str) -> Iterator[dg.DagsterInstance]:
+    """The instance, with the release among its partitions."""
     home.create()
+    events = {
+        "module": __name__,
+        "class": ConnectedEventLog.__name__,
+        "config": {"base_dir": str(home.dagster / "history" / "runs")},
+    }
     with FileLock(home.dagster / "lock"):  # two first runs would both create its tables
-        instance = dg.DagsterInstance.from_config(str(home.dagster))
+        reference = InstanceRef.from_dir(str(home.dagster), overrides={"event_log_storage": events})
+        instance = dg.DagsterInstance.from_ref(reference)
         instance.add_dynamic_partitions(str(PARTITIONS.name), [release])
         bury_the_dead(home, instance)
-    with instance, ExitStack() as held:
-        # Dagster reconnects for each event, and SQLite flushes its log whenever the last
-        # connection closes. An idle one spares those hundreds of flushes.
-        instance.all_logs(run_id)  # which creates the run's own file
-        for name in ("index.db", f"{run_id}.db"):
-            for path in home.dagster.glob(f"history/runs/{name}"):
-                idle = held.enter_context(closing(sqlite3.connect(path)))
-                idle.execute("SELECT count(*) FROM sqlite_master").fetchall()
+    with instance:
         yield instance

@@ -69,7 +69,7 @@ def _record_and_execute(
     tags: Mapping[str, str] | None = None,
 ) -> None:
     run_id = str(uuid4())
-    with instance_for(home, release, run_id) as instance:
+    with instance_for(home, release) as instance:
         instance.add_event_listener(run_id, _listener(job, progress))
         execute(job, ops, release, instance=instance, run_id=run_id, tags=tags)
 

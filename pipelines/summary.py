@@ -119,10 +119,10 @@ def _loss(release: Release) -> Iterator[str]:
 
 
 def _run_off(release: Release) -> Iterator[str]:
-    [curve, *_], horizon = _rows(release, "yield_curve"), release.settings["ruin.horizon"]
+    horizon = release.settings["ruin.horizon"]
     [ruin] = _rows(release, "run_off_capital", measure="ruin", horizon=horizon)
     [shock] = _rows(release, "run_off_capital", measure="solvency_longevity")
-    yield f"Run-off, discounted at {curve['file'] or percent(curve['rate'])}"
+    yield f"Run-off, discounted at {release.discounting}"
     yield _figure("Best-estimate liability", release.about["best_estimate"])
     yield _figure(f"Provision, {percent(release.level)}", release.about["provision"])
     yield (

@@ -2,13 +2,15 @@
 
 import os
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
+from zlib import crc32
 
 from warehouse.database import Connection, connect, quoted
 from warehouse.registry import TABLES
 from warehouse.schema import HISTORY, Table
 from warehouse.tables.records import RELEASES
-from warehouse.views import VIEWS
+from warehouse.views import EVERY_VIEW, VIEWS
 
 
 def publish(working: Path, published: Path, release: str) -> None:
@@ -43,33 +45,36 @@ def publish(working: Path, published: Path, release: str) -> None:
 
 
 def create_views(connection: Connection) -> None:
-    query = f"SELECT arg_max(release, published_at) FROM {HISTORY}.releases"
-    [(latest,)] = connection.execute(query).fetchall()
-    for name, table in TABLES.items():
-        rows = (
-            "ORDER BY published_at DESC"
-            if table is RELEASES
-            else f"WHERE release = {quoted(latest)}"
-        )
-        connection.execute(f"CREATE OR REPLACE VIEW main.{name} AS FROM {HISTORY}.{name} {rows}")
-        _comment(connection, "VIEW", f"main.{name}", table)
-        _comment(connection, "TABLE", f"{HISTORY}.{name}", table)
+    """Unless the file has these very ones, as there are over a thousand statements."""
+    statements = ";".join(_statements())
+    mark = quoted(f"The format of this file. Its views are version {crc32(statements.encode())}.")
+    query = (
+        f"SELECT (SELECT count(*) FROM duckdb_tables() WHERE comment = {mark} AND database_name = "
+        "current_database()), count(*) FROM duckdb_views() WHERE database_name = "
+        f"current_database() AND schema_name = 'main' AND view_name IN {tuple(EVERY_VIEW)}"
+    )
+    if connection.execute(query).fetchall() != [(1, len(EVERY_VIEW))]:
+        connection.execute(f"{statements}; COMMENT ON TABLE warehouse_format IS {mark}")
+
+
+def _statements() -> Iterator[str]:
+    latest = f"WHERE release = (SELECT arg_max(release, published_at) FROM {HISTORY}.releases)"
+    rows = {view.table.name: "" for view in VIEWS if view.is_of_every_release}
+    rows[RELEASES.name] = "ORDER BY published_at DESC"
     for view in VIEWS:
-        name = view.table.name
-        connection.execute(f"CREATE OR REPLACE VIEW {HISTORY}.{name} AS {view.query}")
-        rows = "" if view.is_of_every_release else f"WHERE release = {quoted(latest)}"
-        connection.execute(f"CREATE OR REPLACE VIEW main.{name} AS FROM {HISTORY}.{name} {rows}")
-        for schema in ("main", HISTORY):
-            _comment(connection, "VIEW", f"{schema}.{name}", view.table)
+        yield f"CREATE OR REPLACE VIEW {HISTORY}.{view.table.name} AS {view.query}"
+    for name, table in EVERY_VIEW.items():
+        query = f"FROM {HISTORY}.{name} {rows.get(name, latest)}"
+        yield f"CREATE OR REPLACE VIEW main.{name} AS {query}"
+        yield from _comments("VIEW", f"main.{name}", table)
+        yield from _comments("TABLE" if name in TABLES else "VIEW", f"{HISTORY}.{name}", table)
 
 
-def _comment(connection: Connection, kind: str, name: str, table: Table) -> None:
-    """Put the registry's descriptions on a table or a view."""
-    statements = [f"COMMENT ON {kind} {name} IS {quoted(table.meaning)}"] + [
-        f'COMMENT ON COLUMN {name}."{column.name}" IS {quoted(column.comment)}'
-        for column in table.stored_columns
-    ]
-    connection.execute(";".join(statements))
+def _comments(kind: str, name: str, table: Table) -> Iterator[str]:
+    """The registry's descriptions, for a table or a view."""
+    yield f"COMMENT ON {kind} {name} IS {quoted(table.meaning)}"
+    for column in table.stored_columns:
+        yield f'COMMENT ON COLUMN {name}."{column.name}" IS {quoted(column.comment)}'
 
 
 def _log(database: Path) -> Path:

@@ -37,14 +37,16 @@ def sentences(release: Release) -> Iterator[str]:
     )
     yield (
         f"Capital of {rounded(about['capital'])} on top of that covers the year's payments with "
-        f"probability {level}." + (f" {THESIS_CAUTION}" if release.model == "thesis" else "")
+        f"probability {level}. It does not cover a change in the value of later ones."
+        + (f" {THESIS_CAUTION}" if release.model == "thesis" else "")
     )
     if about["provision"] is not None:
         yield (
             f"All future payments, less premiums, have a best-estimate value of "
-            f"{rounded(about['best_estimate'])} at 1 January {year}. A provision of "
+            f"{rounded(about['best_estimate'])} at 1 January {year}, discounted at {release.discounting}. "
+            "A provision of "
             f"{rounded(about['provision'])} meets them with probability {level}, allowing for both "
-            "mortality and investment returns."
+            f"mortality and {'illustrative ' * release.has_example_returns}investment returns."
         )
     lifetimes = [
         f"{person} of 65 can expect to live {years:.1f} more years"

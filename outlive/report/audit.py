@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from outlive.names import ROLES
 from outlive.report import blocks
 from outlive.report.blocks import BLUE, GREY, Chart, Section, Table, ranking
 from outlive.report.figures import words
@@ -119,11 +120,14 @@ def _settings(release: Release) -> Iterator[Table]:
     usual, sections = as_text(resolve({})), dict[str, list[str]]()
     changed = []
     for key, value in release.settings.items():
-        text = "auto" if value is None else json.dumps(value, ensure_ascii=False).strip('"')
+        unset = "none" if key in ROLES else "auto"
+        text = unset if value is None else json.dumps(value, ensure_ascii=False).strip('"')
         section, _, name = key.rpartition(".")
         sections.setdefault(section, []).append(f"{name} = {text}")
         changed += [[key, text]] * (usual.get(key) != json.dumps(value))
     if changed:
         yield Table("Settings that are not the defaults", "", [], changed, 2, is_small=True)
-    rows = [[section, "; ".join(values)] for section, values in sorted(sections.items())]
+    rows = [
+        [section or "general", "; ".join(values)] for section, values in sorted(sections.items())
+    ]
     yield Table("Every setting", "", [], rows, 2, is_small=True)

@@ -124,7 +124,9 @@ def _shares(release: Release, dimension: str) -> Chart:
         rows = [*rows[: _MOST_BARS - 1], (f"{len(rest):,} others", sum(x for _, x in rest))]
     caption = (
         f"Exact shares of the expected shortfall above the mean, which is "
-        f"{amount(sum(x for _, x in rows))}. A negative share is a hedge."
+        f"{amount(sum(x for _, x in rows))}."
+        + " A negative share is a hedge."
+        * any(x < 0 for _, x in rows)
     )
     return ranking(f"Capital by {dimension}", caption, rows, money_axis(_CAPITAL))
 

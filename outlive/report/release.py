@@ -8,6 +8,9 @@ from typing import Any
 
 import polars as pl
 
+from outlive.report.figures import percent
+from outlive.settings.model import InvestmentSettings
+
 
 @dataclass(frozen=True)
 class Release:
@@ -35,6 +38,18 @@ class Release:
     def model(self) -> str:
         """Releases of format 1 had only the thesis's."""
         return self.settings.get("forecast.model", "thesis")
+
+    @property
+    def discounting(self) -> str:
+        curve = self.table("yield_curve").row(0, named=True)
+        return f"the spot rates in {curve['file']}" if curve["file"] else percent(curve["rate"])
+
+    @property
+    def has_example_returns(self) -> bool:
+        return any(self.settings["investment.mix"]) and all(
+            self.settings[f"investment.{name}"] == getattr(InvestmentSettings(), name)
+            for name in ("excess_returns", "volatilities")
+        )
 
     @property
     def cautions(self) -> list[str]:

@@ -6,7 +6,6 @@ from outlive.report import blocks
 from outlive.report.blocks import BLUE, GREEN, ORANGE, RED, Chart, Section, Table
 from outlive.report.figures import amount, percent, words
 from outlive.report.release import Release
-from outlive.settings.model import InvestmentSettings
 
 _KINDS = {"annuities": BLUE, "death_benefits": RED, "maturities": ORANGE, "premiums": GREEN}
 _SOURCES = {
@@ -36,7 +35,8 @@ def _cash_flows(release: Release) -> Chart:
     ]
     return Chart(
         "Expected cash flows",
-        "Undiscounted, with no expenses or lapses. Premiums are below the line.",
+        "Undiscounted, with no expenses or lapses."
+        + " Premiums are below the line." * bool(flows["premiums"].sum()),
         traces,
         blocks.titled("Year", tickformat="d"),
         blocks.money_axis("Outgo, in the book's currency"),
@@ -45,12 +45,11 @@ def _cash_flows(release: Release) -> Chart:
 
 
 def _fair_values(release: Release) -> Table:
-    curve, values = release.table("yield_curve"), release.table("fair_values")
-    rates = (
-        f"the spot rates in {curve['file'][0]}" if curve["file"][0] else percent(curve["rate"][0])
-    )
+    values = release.table("fair_values")
     whole = values.filter(product="all").row(0, named=True)
-    caption = f"Discounted at {rates}. The duration is that of the benefits, in years."
+    caption = (
+        f"Discounted at {release.discounting}. The duration is that of the benefits, in years."
+    )
     if whole["fair_premium"]:
         caption += (
             f" Yearly premiums of {amount(whole['fair_premium'])} would pay for the benefits of "
@@ -105,13 +104,11 @@ def _mix(release: Release) -> Table:
         for asset, given, best in sorted(shares.rows(), key=lambda row: row[0] not in assets)
     ]
     provisions = [amount(mixes.filter(mix=name)["provision"][0]) for name in ("given", "best")]
-    is_example = list(assets.values()) == list(
-        zip(InvestmentSettings().excess_returns, InvestmentSettings().volatilities, strict=True)
-    )
     return Table(
         "Investment mix",
         f"The best is the constant mix with the least provision at {percent(release.level)}."
-        + " These returns and volatilities are Outlive's illustration; set your own." * is_example,
+        + " These returns and volatilities are Outlive's illustration; set your own."
+        * release.has_example_returns,
         ["", "Excess return", "Volatility", "Given", "Best"],
         [*rows, ["Provision", "", "", *provisions]],
     )
