@@ -9,7 +9,7 @@ from outlive.mortality.forecasting.population import project_population
 from outlive.mortality.life_table import life_tables
 from outlive.mortality.single_ages import fit_single_ages
 from outlive.mortality.surface import Surface
-from outlive.parallel import in_parallel
+from outlive.parallel import at_once
 from outlive.settings.model import Settings
 from warehouse.tables import forecasts
 
@@ -55,4 +55,6 @@ def by_single_age(
     population_by_age: pl.DataFrame,
 ) -> list[pl.DataFrame]:
     surface = Surface(life_table_parameters, projections.in_use, population_by_age, settings)
-    return in_parallel(lambda table: table(surface, settings), [life_tables, project_population])
+    return at_once(
+        lambda: life_tables(surface, settings), lambda: project_population(surface, settings)
+    )

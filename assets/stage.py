@@ -8,7 +8,7 @@ import dagster as dg
 
 from assets.metadata import materialised, specs
 from outlive.parallel import one_blas_thread
-from resources.inputs import MODELS, arguments, inputs_of, model
+from resources.inputs import MODELS, arguments, asset_key, inputs_of, model
 from resources.releases import may_reuse, refusing_bad_input
 from resources.store import Store
 from resources.versions import version_of_function
@@ -69,18 +69,23 @@ def stage(
             specs=specs(outputs, group, [*inputs, *after], version),
             required_resource_keys={"store", *(names - own)},
             op_tags=in_order(group),
+            can_subset=True,
         )
         def step(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
             store: Store = context.resources.store
             release, source = context.partition_key, None
+            chosen = [
+                each for each in outputs if asset_key(each.name) in context.selected_asset_keys
+            ]
+            stored = outputs if publishes else chosen
             with refusing_bad_input(), one_blas_thread():
                 behind = store.versions(release, [*inputs, *after])
                 if may_reuse(context) and not publishes:
-                    source = store.reuse(release, outputs, behind, version)
+                    source = store.reuse(release, stored, behind, version)
                 if not source:
                     frames = dict(zip(outputs, compute(context, store), strict=True))
-                    store.save(release, frames, behind, version)
-                results = materialised(store, release, outputs, source)
+                    store.save(release, {table: frames[table] for table in stored}, behind, version)
+                results = materialised(store, release, chosen, source)
                 if publishes:
                     store.publish(release)
             yield from results

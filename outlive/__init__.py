@@ -1,4 +1,4 @@
-"""Mortality models, life tables and exact loss distributions, as plain functions."""
+"""Exact loss distributions, provisions and capital for life books. See docs/python.md."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -14,16 +14,29 @@ if TYPE_CHECKING:
     from outlive.portfolio.loss import BookLoss
     from outlive.portfolio.simulation import simulate
     from outlive.risk.distribution import Distribution
+    from outlive.valuation.annuities import life_annuity
+    from outlive.valuation.bounds import Bounds, present_value
+    from outlive.valuation.interest import Returns
+    from outlive.valuation.mix import Market, greatest_target, least_provision
+    from outlive.valuation.ruin import Surplus
 
 __all__ = [
     "Book",
     "BookLoss",
+    "Bounds",
     "Distribution",
     "Draws",
     "Factors",
     "InputError",
+    "Market",
+    "Returns",
+    "Surplus",
     "aggregate",
     "aggregate_joint",
+    "greatest_target",
+    "least_provision",
+    "life_annuity",
+    "present_value",
     "simulate",
 ]
 
@@ -37,6 +50,14 @@ _MODULES = {
     "aggregate": "outlive.portfolio.aggregation",
     "aggregate_joint": "outlive.portfolio.joint",
     "simulate": "outlive.portfolio.simulation",
+    "life_annuity": "outlive.valuation.annuities",
+    "Bounds": "outlive.valuation.bounds",
+    "present_value": "outlive.valuation.bounds",
+    "Returns": "outlive.valuation.interest",
+    "Market": "outlive.valuation.mix",
+    "greatest_target": "outlive.valuation.mix",
+    "least_provision": "outlive.valuation.mix",
+    "Surplus": "outlive.valuation.ruin",
 }
 
 

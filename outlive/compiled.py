@@ -34,7 +34,7 @@ def _fallback() -> str:
 
 
 if not (
-    numba.config.CACHE_DIR
+    os.environ.get("NUMBA_CACHE_DIR")
     or _is_writable(Path(__file__).with_name("__pycache__"))
     or _is_writable(Path(user_cache_dir("numba", appauthor=False)))
 ):

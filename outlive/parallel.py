@@ -39,6 +39,11 @@ def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     return list(on_threads(function, items))
 
 
+def at_once(*tasks: Callable[[], Any]) -> list[Any]:
+    """The results of unlike tasks, in order."""
+    return in_parallel(lambda task: task(), tasks)
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """At our sizes BLAS threads cost more than they save, and their number changes last digits."""

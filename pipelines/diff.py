@@ -116,10 +116,9 @@ def _headlines(inputs: Inputs, home: Home) -> Figures:
     from resources.store import Store
 
     release, job = f"step {uuid4().hex}", build_definitions(home).resolve_job_def(JOB)
-    stages = dg.AssetSelection.assets("risk_measures", "provisions", "life_table").upstream()
-    keys = stages.resolve(job.asset_layer.asset_graph) - dg.AssetSelection.groups("inputs").resolve(
-        job.asset_layer.asset_graph
-    )
+    needed = dg.AssetSelection.assets("risk_measures", "provisions", "life_table").upstream()
+    stages = needed.required_multi_asset_neighbors() - dg.AssetSelection.groups("inputs")
+    keys = stages.resolve(job.asset_layer.asset_graph)
     try:
         with closing(Store(home)) as store:
             store.save(release, {SETTINGS: inputs.settings, INPUT_FILES: inputs.files}, {}, "")

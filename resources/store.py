@@ -225,9 +225,9 @@ class Store:
 
 @dg.resource(config_schema={"home": str}, description="The working DuckDB file.")
 def store_resource(context: dg.InitResourceContext) -> Iterator[Store]:
-    assert context.log is not None
+    assert context.log is not None and context.run
     home = Home.find(context.resource_config["home"])
-    with alive(home, str(context.run_id)), closing(Store(home, context.log.warning)) as store:
+    with alive(home, context.run.run_id), closing(Store(home, context.log.warning)) as store:
         yield store
 
 

@@ -1,5 +1,6 @@
 import os
 import pickle
+import shutil
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import settings
 
 from outlive.sample.layouts import write_files
 from outlive.sample.simulation import simulate
-from tests.support import BOOK, ROOT, Warehouse, command, tables_from
+from tests.support import BOOK, QUICK, QUICK_BOOK, ROOT, Warehouse, command, flags, tables_from
 
 # Two workers on two cores leave none for more threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -79,5 +80,28 @@ def default(tmp_path_factory, australia):
 
 
 @pytest.fixture(scope="session")
-def sample(tmp_path_factory):
-    return _run(tmp_path_factory, "sample", "--release", "first")
+def quick(tmp_path_factory):
+    """The release `first`: the simulated sample, with a small model and a book of every product."""
+    arguments = ("--release", "first", "--portfolio", "book.csv", "--yield-curve", "curve.csv")
+    files = [("book.csv", QUICK_BOOK), ("curve.csv", "term,rate\n1,2%\n10,4%\n")]
+    return _run(tmp_path_factory, "quick", *arguments, *flags(QUICK), files=files)
+
+
+@pytest.fixture
+def published(quick, tmp_path):
+    """A home of the test's own, in which that release is published."""
+    return quick.copy(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = os.environ.get("OUTLIVE_CHROMIUM") or shutil.which("chromium")
+    if not path:
+        report = pytest.fail if os.environ.get("CI") else pytest.skip
+        report("chromium is not on the PATH; name it in OUTLIVE_CHROMIUM")
+    # It can resolve no name, so it reaches nothing but this machine.
+    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", offline])

@@ -1,9 +1,12 @@
 """What several test modules share."""
 
 import io
+import json
 import re
+import shutil
 import subprocess
 import sys
+import time
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,15 +27,25 @@ from outlive.settings.model import Settings
 from outlive.settings.presets import PRESETS
 from outlive.sources import catalogue
 from outlive.sources.file import CAUSE_DEATHS, POPULATION, SINGLE_AGE_DEATHS, SourceFile
+from outlive.sources.grim import CAUSE_BY_CODE
 from resources.files import read_folder
 from resources.home import Home
 
 ROOT = Path(__file__).parents[1]
+PROGRAM = Path(sys.executable).with_name("outlive")
 BOOK = """\
 policy_id,sex,age,annual_payment,count,mortality_multiplier,segment,broker
 007,male,65,12000,400,,retail,x
 008,female,72,30500,250,0.9,retail,y
 009,male,97,8000,30,,,z
+"""
+QUICK_BOOK = """\
+policy_id,sex,age,product,annual_payment,sum_insured,annual_premium,term,deferment,count,segment
+=1+1,male,65,annuity,1200,,,,,400,<script>alert(1)</script>
+007,female,72,annuity,3000,,,,,250,=1+1
+@3,female,61,annuity,2000,,500,,4,100,<b>bold</b> & co
+4,male,62,life,,10000,200,10,,300,https://example.org
+5,female,60,endowment,,5000,4900,1,,50,
 """
 NO_SCENARIOS = {f"scenarios.{key.split('.')[1]}.enabled": False for key in PRESETS["default"]}
 QUICK = {
@@ -43,13 +56,18 @@ QUICK = {
     "model.causes": ["neoplasms"],
     "mcmc.effective_draws": 400,
     "mcmc.stored_draws": 200,
+    "run_off.draws": 400,
+    "ruin.paths": 4000,
 } | NO_SCENARIOS
 
 
+def flags(values):
+    return [f"--set={key}={json.dumps(value).strip(chr(34))}" for key, value in values.items()]
+
+
 def command(*arguments, **options):
-    program = Path(sys.executable).with_name("outlive")
     return subprocess.run(
-        [program, *map(str, arguments)], capture_output=True, text=True, **options
+        [PROGRAM, *map(str, arguments)], capture_output=True, text=True, **options
     )
 
 
@@ -71,6 +89,14 @@ class Warehouse:
 
     def value(self, query):
         return self.frame(query).item()
+
+    def copy(self, folder):
+        return Warehouse(shutil.copytree(self.home, folder / "home"))
+
+    def versions(self, release):
+        """Of every table but the record of publishing."""
+        query = f"select table_name, data_version from history.lineage where release = '{release}'"
+        return dict(self.frame(f"{query} and table_name != 'releases'").rows())
 
     def settings(self):
         return from_text(dict(self.frame("select setting, setting_value from settings").rows()))
@@ -185,20 +211,57 @@ def england_and_wales(folder):
     return to_array(rows, "deaths", axes), to_array(rows, "exposure", axes), ages, years
 
 
-def rerun(warehouse, release, selection, **options):
+def rerun(warehouse, release, selection, dask="", **options):
     """Materialise some assets as the UI would, and give the result and any failure's words."""
     import dagster as dg
 
     from pipelines.definitions import build_definitions
+    from pipelines.instance import instance_for
 
-    definitions = build_definitions(Home(warehouse.home))
+    definitions = build_definitions(Home(warehouse.home), dask)
     part = dg.Definitions.merge(
         definitions, dg.Definitions(jobs=[dg.define_asset_job("part", selection)])
     )
-    with dg.DagsterInstance.from_config(str(warehouse.home / "dagster")) as instance:
+    with instance_for(Home(warehouse.home), release) as instance:
         result = part.resolve_job_def("part").execute_in_process(
             instance=instance, partition_key=release, raise_on_error=False, **options
         )
     return result, " ".join(
         str(e.step_failure_data.error) for e in result.get_step_failure_events()
     )
+
+
+def grim_csv(raw):
+    """Deaths in the published CSV's layout, with persons, totals, parts and uncovered years."""
+    cell = ["cause", "year", "sex"]
+    by_age = with_age_labels(raw).with_columns(
+        pl.col("age").str.replace("-", "–").replace("unknown", "Missing")
+    )
+    whole = pl.concat(
+        [by_age, by_age.group_by(cell).agg(pl.sum("deaths"), age=pl.lit("Total"))], how="diagonal"
+    )
+    persons = whole.group_by("cause", "year", "age").agg(pl.sum("deaths"), sex=pl.lit("person"))
+    whole = pl.concat([whole, persons], how="diagonal").select(
+        grim=pl.col("cause").replace({cause: code for code, cause in CAUSE_BY_CODE.items()}),
+        cause_of_death=pl.lit("A label, which may change"),
+        year="year",
+        sex=pl.col("sex").str.to_titlecase() + "s",
+        age_group="age",
+        deaths=pl.col("deaths").cast(int),
+        crude_rate_per_100000=1.5,
+        age_standardised_rate_per_100000=None,
+    )
+    parts = whole.filter(grim="GRIM0900").with_columns(grim=pl.lit("GRIM0909"))
+    uncovered = whole.filter(grim="GRIM0500", year=2000).with_columns(
+        year=pl.lit(1930, pl.Int64), deaths=pl.lit(None, pl.Int64)
+    )
+    return pl.concat([parts, uncovered, whole]).write_csv()
+
+
+def wait_for(condition, seconds=240):
+    """Its first true value."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.2)
+    return found

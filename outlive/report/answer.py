@@ -43,7 +43,8 @@ def sentences(release: Release) -> Iterator[str]:
     if about["provision"] is not None:
         yield (
             f"All future payments, less premiums, have a best-estimate value of "
-            f"{rounded(about['best_estimate'])} at 1 January {year}, discounted at {release.discounting}. "
+            f"{rounded(about['best_estimate'])} at 1 January {year}, discounted at "
+            f"{release.discounting}. "
             "A provision of "
             f"{rounded(about['provision'])} meets them with probability {level}, allowing for both "
             f"mortality and {'illustrative ' * release.has_example_returns}investment returns."

@@ -90,7 +90,8 @@ class Form:
         faults += [
             fault for name in self.dates for fault in parse_dates(table, name, settings.date_order)
         ]
-        self._skip_bare_total(table, [name for name in positions if name in self.numbers])
+        if "sex" in positions:  # a row of a curve has no label, and is no total for that
+            self._skip_bare_total(table, [name for name in positions if name in self.numbers])
         for name, wrong, need in rules:
             faults.append(
                 (

@@ -4,7 +4,8 @@ import polars as pl
 import pytest
 
 from data_checks.registry import CHECKS
-from warehouse.registry import TABLES
+from warehouse.registry import TABLES, table_of
+from warehouse.tables import data
 
 CELL = (pl.col("year") == 2000) & (pl.col("sex") == "male") & (pl.col("age_from") == 60)
 MENTAL = CELL & (pl.col("cause") == "mental")
@@ -193,15 +194,39 @@ FAULTS = [
         without(BASE & (pl.col("measure") == "fischer")),
         "base",
     ),
+    (
+        "fair_values.values_reconcile:cash_flows",
+        without(pl.col("year") == 2040),
+        "the years add up",
+    ),
+    (
+        "provisions.bounds_are_ordered",
+        changed("upper", pl.col("measure") == "tvar", 0),
+        "tvar at 0.75",
+    ),
+    (
+        "provisions.provisions_match_simulation",
+        changed("simulated", pl.col("level") == 0.9, pl.col("simulated") * 1.05),
+        "at 0.9",
+    ),
+    (
+        "policy_values.reserves_have_cash_flows:policies",
+        lambda f: f.with_columns(annual_payment=0, reserve=5),
+        "policy 1",
+    ),
 ]
 
 
 @pytest.mark.parametrize(("target", "damage", "words"), FAULTS, ids=[fault[0] for fault in FAULTS])
-def test_a_fault_is_found_and_placed(sample, target, damage, words):
+def test_a_fault_is_found_and_placed(request, target, damage, words):
     target, _, damaged = target.partition(":")
     table, name = target.split(".")
+    # The sample's files, and the thesis's model, give no warning.
+    is_of_data = TABLES[table] in data.TABLES and table != "deaths"
+    sound = request.getfixturevalue("quick" if is_of_data else "thesis")
     [check] = [each for each in CHECKS[table] if each.name == name]
-    frames = {read: sample.frame(f"select * exclude release from {read}") for read in check.reads}
+    names = {table_of(read).name for read in check.reads}
+    frames = {name: sound.frame(f"select * exclude release from {name}") for name in names}
     assert not check.find(frames).count
     frames[damaged or table] = damage(frames[damaged or table])
     offences = check.find(frames)

@@ -14,30 +14,33 @@ from tests.support import command
 QUERY = "select '007' as id, 1234567.125::double as x, null as gap, 0.5 as d"
 
 
-def sql(sample, *arguments):
-    return command("sql", *arguments, "--home", sample.home)
+def sql(quick, *arguments):
+    return command("sql", *arguments, "--home", quick.home)
 
 
-def test_formats(sample):
-    assert sql(sample, QUERY).stdout.splitlines()[2].split() == ["007", "1234567.125", "0.5"]
-    assert sql(sample, QUERY, "--format", "csv").stdout == "id,x,gap,d\n007,1234567.125,,0.5\n"
-    rows = json.loads(sql(sample, QUERY, "--format", "json").stdout)
+def test_formats(quick):
+    assert sql(quick, QUERY).stdout.splitlines()[2].split() == ["007", "1234567.125", "0.5"]
+    assert sql(quick, QUERY, "--format", "csv").stdout == "id,x,gap,d\n007,1234567.125,,0.5\n"
+    rows = json.loads(sql(quick, QUERY, "--format", "json").stdout)
     assert rows == [{"id": "007", "x": 1234567.125, "gap": None, "d": 0.5}]
-    assert sql(sample, "from provisions").stdout.split()[:3] == ["measure", "level", "value"]
+    assert sql(quick, "from provisions").stdout.split()[:3] == ["measure", "level", "value"]
+    assert sql(quick, "select '=1+1' as a, -1 as b", "--format", "csv").stdout == "a,b\n'=1+1,-1\n"
 
 
-@pytest.mark.parametrize("query", ["select * from risk", "selec 1", "delete from history.deaths"])
-def test_a_bad_query_is_a_wrong_call(sample, query):
-    result = sql(sample, query)
+@pytest.mark.parametrize(
+    "query", ["select * from risk", "delete from history.deaths", "copy (select 1) to 'x.csv'"]
+)
+def test_a_bad_query_is_a_wrong_call(quick, query):
+    result = sql(quick, query)
     assert (result.returncode, result.stdout) == (2, "")
     assert "Traceback" not in result.stderr
 
 
-def test_no_warehouse_and_a_newer_one(sample, tmp_path):
+def test_no_warehouse_and_a_newer_one(quick, tmp_path):
     result = command("sql", "select 1", "--home", tmp_path)
     assert result.returncode == 1
     assert "outlive run" in result.stderr
-    with duckdb.connect(shutil.copy(sample.path, tmp_path)) as connection:
+    with duckdb.connect(shutil.copy(quick.path, tmp_path)) as connection:
         connection.execute("update warehouse_format set format_version = 99")
     assert "has format 99" in command("sql", "select 1", "--home", tmp_path).stderr
 
@@ -77,7 +80,7 @@ def test_init_writes_files_that_work_and_overwrites_nothing(tmp_path):
 
     # Each default that is shown is the real one.
     shown = config.read_text().partition("# A comparability factor of your own")[0]
-    config.write_text(re.sub(r"(?m)^# (?!data |experience )(\w+ = \S)", r"\1", shown))
+    config.write_text(re.sub(r"(?m)^# (?!data |experience |yield_curve )(\w+ = \S)", r"\1", shown))
     assert len(tomllib.loads(config.read_text())["model"]) == 7
     assert load_settings(config, []) == load_settings(None, [], portfolio=book)
     again = command("init", cwd=tmp_path)

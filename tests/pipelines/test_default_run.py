@@ -1,15 +1,15 @@
 """`outlive run` with the default settings: on the real files with a book, and on the sample."""
 
 import hashlib
-import shutil
 
 import numpy as np
 import pytest
 
+from assets.stage import STAGES
 from outlive.mortality.stored import stored_model
-from pipelines.summary import THESIS_CAUTION
-from tests.support import Warehouse, command
-from warehouse.registry import TABLES
+from outlive.report.answer import THESIS_CAUTION
+from tests.support import command
+from warehouse.views import EVERY_VIEW
 
 
 def test_windows_and_valuation_year(default):
@@ -36,16 +36,8 @@ def test_the_summary_is_on_standard_output_and_progress_is_not(default):
     ):
         assert words in out
     assert "NOT REAL" not in out
-    stages = [line[6:18].strip() for line in err.splitlines()[1:]]
-    assert stages == [
-        "ingest",
-        "validate",
-        "icd",
-        "estimate",
-        "life tables",
-        "aggregate",
-        "publish",
-    ]
+    stages = [line.partition("] ")[2][:12].strip() for line in err.splitlines()[1:]]
+    assert stages == [name.replace("_", " ") for name in STAGES if name != "backtest"]
 
 
 def test_a_policy_takes_q_from_its_single_age(default):
@@ -78,7 +70,7 @@ def test_stored_measures_follow_from_the_stored_distribution(default):
     assert stored == pytest.approx([var, es], rel=1e-12)
 
 
-@pytest.mark.parametrize("run", ["default", "sample"])
+@pytest.mark.parametrize("run", ["default", "quick"])
 def test_contributions_sum_to_their_measure(run, request):
     gaps = request.getfixturevalue(run).frame(
         """with parts as (
@@ -170,22 +162,20 @@ def test_real_files_raise_just_the_known_warnings(default):
     assert failed == ["covariances_fit", "factors_stay_near_one", "rates_move_smoothly"]
 
 
-def test_the_sample_says_that_it_is_simulated(sample):
-    assert sample.frame("select simulated, data, portfolio from releases").row(0) == (
-        True,
-        "simulated sample",
-        "example book (annuitants)",
-    )
-    assert "simulated sample" in sample.result.stdout
-    assert "example book" in sample.result.stdout
-    assert sample.value("select bool_and(simulated) from source_files")
+def test_the_sample_says_that_it_is_simulated(quick):
+    assert quick.frame("select simulated, data from releases").row(0) == (True, "simulated sample")
+    assert "simulated sample" in quick.result.stdout
+    assert quick.value("select bool_and(simulated) from data_files")
 
 
-def test_every_view_and_column_has_a_comment(sample):
-    columns = sample.frame("from duckdb_columns() where not internal")
-    assert set(columns.filter(schema_name="main")["table_name"]) == {*TABLES, "warehouse_format"}
+def test_every_view_and_column_has_a_comment(quick):
+    columns = quick.frame("from duckdb_columns() where not internal")
+    assert set(columns.filter(schema_name="main")["table_name"]) == {
+        *EVERY_VIEW,
+        "warehouse_format",
+    }
     assert columns["comment"].null_count() == 0
-    assert sample.value("from warehouse_format") == 2
+    assert quick.value("from warehouse_format") == 2
 
 
 def test_the_calibrated_model_starts_where_mortality_is(default):
@@ -257,7 +247,7 @@ def test_cause_shares_and_leading_causes(default):
 
 
 def test_the_backtest_meets_the_answer_key(default, tmp_path):
-    copy = Warehouse(shutil.copytree(default.home, tmp_path / "home"))
+    copy = default.copy(tmp_path)
     result = command("backtest", "--home", copy.home)
     assert result.returncode == 0, result.stderr
     assert "Origins 2001–2015" in result.stdout
@@ -284,5 +274,33 @@ def test_the_backtest_meets_the_answer_key(default, tmp_path):
     assert 0.85 <= first["calibrated"] <= 0.95
     assert ours["interval_score"] <= 0.28
     assert ours["total_coverage_90"] >= 0.8
-    assert f"held {scores['thesis']['coverage_90']:.0%} of" in " ".join(THESIS_CAUTION)
+    assert f"held {scores['thesis']['coverage_90']:.0%} of" in THESIS_CAUTION
     assert copy.frame("from risk_measures").equals(default.frame("from risk_measures"))
+    [page] = (copy.home / "reports").glob("*.html")
+    assert "Backtest: what the 90% bands held" in page.read_text()
+
+
+def test_the_run_off_rests_on_the_life_table_and_starts_with_the_years_loss(default):
+    ours, tabled = default.frame(
+        """select best_estimate, count * annual_payment * annuity
+           from policy_values join policies using (policy_id) join life_table using (sex, age)
+           where year = 2017 and mortality_multiplier = 1"""
+    )
+    assert ours.to_list() == pytest.approx(tabled.to_list(), rel=1e-12)
+    assert default.value("select net_outgo from cash_flows where year = 2017") == pytest.approx(
+        default.value("select expected_payments from headlines"), rel=1e-9
+    )
+    # The draws' spread is that of the life table's own intervals.
+    low, high = default.frame(
+        """select sum(count * annual_payment * annuity_q05), sum(count * annual_payment *
+        annuity_q95) from policies join life_table using (sex, age) where year = 2017"""
+    ).row(0)
+    shared = default.value(
+        "select sqrt(variance) from variance_sources where size = 1 and source = 'systematic'"
+    )
+    assert 0.75 < shared / ((high - low) / 3.29) < 1
+    whole, sd = (
+        default.value("select sqrt(sum(variance)) from variance_sources where size = 1"),
+        default.value("select value from provisions where measure = 'sd'"),
+    )
+    assert sd == pytest.approx(whole, rel=0.01)

@@ -1,18 +1,16 @@
 """Two runs at once in one home, on data quite unlike Australia's own files."""
 
 import gzip
-import json
+import shutil
 import subprocess
-import sys
 import zipfile
-from pathlib import Path
 
 import dagster as dg
 import polars as pl
 import pytest
 
 from outlive.sources.figures import sum_into_bands
-from tests.support import QUICK, Warehouse, rerun, tables_of, with_age_labels
+from tests.support import PROGRAM, QUICK, Warehouse, flags, rerun, tables_of, with_age_labels
 
 NAMES = {"neoplasms": "Cancer", "circulatory": "Heart disease", "all": "All causes"}
 BOOK = """\
@@ -63,15 +61,12 @@ def both(tmp_path_factory, sample_files, shared):
     runs = {
         name: subprocess.Popen(
             [
-                Path(sys.executable).with_name("outlive"),
+                PROGRAM,
                 "run",
                 "--home=home",
                 f"--data={name}",
                 f"--release={name}",
-            ]
-            + [
-                f"--set={key}={json.dumps(value).strip(chr(34))}"
-                for key, value in (quick | own).items()
+                *flags(quick | own),
             ],
             cwd=folder,
             stdout=subprocess.PIPE,
@@ -113,13 +108,13 @@ def test_a_small_country_with_its_own_causes(both):
     )
 
 
-def test_it_has_the_life_table_of_the_sample_that_it_was_made_from(both, sample):
+def test_it_has_the_life_table_of_the_sample_that_it_was_made_from(both, quick):
     query = (
         "select e_period from history.life_table where release = '{}' and year = 2010 and age in "
         "(0, 65) order by sex, age"
     )
     assert both[0].column(query.format("small")) == pytest.approx(
-        sample.column(query.format("first")), abs=0.4
+        quick.column(query.format("first")), abs=0.4
     )
 
 
@@ -152,23 +147,34 @@ def test_one_sex_with_no_causes_and_the_books_own_experience(both):
     )
 
 
-def test_a_rerun_uses_the_releases_own_settings_and_gives_the_same_tables(both):
+def test_an_older_release_is_rerun_from_its_own_copies_and_keeps_its_place(both):
     published = both[0]
-    release = published.value("select release from lineage limit 1")
-    query = "select table_name, data_version from lineage where table_name != 'releases' order by 1"
-    before = published.frame(query)
-    result, _ = rerun(published, release, dg.AssetSelection.assets("releases").upstream())
+    for name in ("small", "england"):
+        shutil.rmtree(published.home.parent / name)
+    (published.home / "work" / "working.duckdb").unlink()  # even that can be done without
+    order = published.frame("from releases")
+    release = order["release"][-1]
+    before = published.versions(release)
+    result, _ = rerun(
+        published,
+        release,
+        dg.AssetSelection.assets("report").upstream() - dg.AssetSelection.groups("backtest"),
+    )
     assert result.success
-    assert published.frame(query).equals(before)
+    assert published.versions(release) == before
+    assert published.frame("from releases").equals(order)
 
-    for event in result.get_asset_materialization_events():
-        made, name = event.materialization, event.asset_key.to_user_string()
-        stored = published.frame(f"from lineage where table_name = '{name}'").row(0, named=True)
+    lineage = published.frame(f"from history.lineage where release = '{release}'")
+    for event in result.get_asset_materialization_events()[:-1]:
+        made, name = event.materialization, ".".join(event.asset_key.path)
+        stored = lineage.filter(table_name=name).row(0, named=True)
         assert made.partition == release
+        assert "reused from" not in made.metadata
         assert made.tags["dagster/data_version"] == stored["data_version"]
         assert made.tags["dagster/code_version"] == stored["code_version"]
-        rows = published.value(f"select count(*) from history.{name} where release = '{release}'")
-        assert made.metadata["dagster/row_count"].value == stored["row_count"] == rows
-    assert published.value("select count(*) from checks") == len(
-        result.get_asset_check_evaluations()
-    )
+        assert made.metadata["dagster/row_count"].value == stored["row_count"]
+        if "." not in name:
+            assert len(made.metadata["preview"].records) == min(stored["row_count"], 5)
+    assert published.value(
+        f"select count(*) from history.checks where release = '{release}'"
+    ) == len(result.get_asset_check_evaluations())

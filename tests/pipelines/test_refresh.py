@@ -3,29 +3,22 @@
 import shutil
 import signal
 import subprocess
-import sys
-from pathlib import Path
 
 import dagster as dg
-import duckdb
 import pytest
 
+from data_checks.registry import CHECKS
 from outlive import InputError
 from outlive.settings.keys import resolve
 from pipelines.definitions import JOB, build_definitions
 from pipelines.refresh import refresh
 from resources.home import Home
-from tests.support import QUICK, Warehouse, command, rerun, with_cell
-from warehouse.registry import TABLES
+from tests.support import PROGRAM, QUICK, Warehouse, command, rerun, with_cell
+from warehouse.registry import TABLES, table_of
 from warehouse.tables.forecasts import BACKTEST
 
 VALIDATED = ["checked_deaths", "population", "population_by_age", "single_age_experience"]
-
-
-@pytest.fixture
-def published(sample, tmp_path):
-    """A home of the test's own, in which the release `first` is published."""
-    return Warehouse(shutil.copytree(sample.home, tmp_path / "home"))
+PUBLISH = ["source_files", "releases"]
 
 
 def run(warehouse, release, **given):
@@ -54,11 +47,11 @@ def test_data_that_failed_a_check_is_never_used_later(published, sample_folder):
     with pytest.raises(InputError, match="values_in_range"):
         run(published, "first", data=sample_folder)
     # The tables of the good run are still stored, behind the bad one.
-    for selection in (VALIDATED, ["deaths"], ["releases"]):
+    for selection in (VALIDATED, ["deaths"], PUBLISH):
         result, words = rerun(published, "first", selection)
         assert not result.success
         assert "failed the check values_in_range" in words or "has changed since" in words
-    unchecked = dg.AssetSelection.assets("raw_cause_deaths", "raw_comparability_factors")
+    unchecked = dg.AssetSelection.assets("raw_cause_deaths")
     assert rerun(published, "first", unchecked.without_checks())[0].success
     assert "raw_cause_deaths has not been checked" in rerun(published, "first", VALIDATED)[1]
     assert published.path.read_bytes() == before
@@ -66,9 +59,7 @@ def test_data_that_failed_a_check_is_never_used_later(published, sample_folder):
     # Publishing another release leaves the failed one as it was published.
     query = "select sum(deaths) from history.raw_cause_deaths where release = 'first'"
     total = published.value(query)
-    with duckdb.connect(published.path, read_only=True) as session:
-        run(published, "second", **{"valuation.year": 2016})
-        assert session.sql("select release from releases").fetchall() == [("first",)]
+    run(published, "second", **{"valuation.year": 2016})
     assert published.value(query) == total
     assert published.column("select release from releases") == ["second", "first"]
     assert published.frame("select distinct release, valuation_year from risk_measures").rows() == [
@@ -77,20 +68,22 @@ def test_data_that_failed_a_check_is_never_used_later(published, sample_folder):
 
 
 def test_new_settings_cannot_be_published_over_old_results(published):
-    config = {"ops": {"settings": {"config": {"values": {"model": {"min_age": 60}}}}}}
-    assert rerun(published, "first", ["settings"], run_config=config)[0].success
-    assert "settings has changed since" in rerun(published, "first", ["releases"])[1]
+    config = {"ops": {"inputs": {"config": {"values": {"model": {"min_age": 65}}}}}}
+    assert rerun(published, "first", dg.AssetSelection.groups("inputs"), run_config=config)[
+        0
+    ].success
+    assert "settings.model has changed since" in rerun(published, "first", PUBLISH)[1]
 
 
 def test_ctrl_c_stops_quietly(tmp_path):
-    program = [Path(sys.executable).with_name("outlive"), "run", "--home", tmp_path]
+    program = [PROGRAM, "run", "--home", tmp_path]
     with subprocess.Popen(
         program,
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        next(line for line in process.stderr if line.startswith("[1/7]"))
+        next(line for line in process.stderr if line.startswith("[1/10]"))
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
@@ -99,30 +92,31 @@ def test_ctrl_c_stops_quietly(tmp_path):
 
 def test_the_asset_graph(tmp_path):
     graph = build_definitions(Home(tmp_path)).resolve_job_def(JOB).asset_layer.asset_graph
-    nodes = {key.to_user_string(): graph.get(key) for key in graph.get_all_asset_keys()}
-    assert set(TABLES) - set(nodes) == {
-        "checks",
-        "lineage",
-        "provisions",
-        *(t.name for t in BACKTEST),
-    }
+    nodes = {".".join(key.path): graph.get(key) for key in graph.materializable_asset_keys}
+    assert set(TABLES) - set(nodes) == {"checks", "lineage", *(t.name for t in BACKTEST)}
     for name, node in nodes.items():
         assert node.description and node.code_version and node.partitions_def.name == "release"
-        assert (
-            node.metadata["dagster/column_schema"].columns[0].name == TABLES[name].columns[0].name
-        )
+        if name != "report":
+            first = node.metadata["dagster/column_schema"].columns[0]
+            assert first.name == table_of(name).columns[0].name
     behind = graph.get_ancestor_asset_keys(dg.AssetKey("releases"))
-    assert {key.to_user_string() for key in behind} == set(nodes) - {"releases"}
-    parents = {
-        name: sorted(key.to_user_string() for key in node.parent_keys)
-        for name, node in nodes.items()
-    }
-    assert parents["checked_deaths"] == [
-        "raw_cause_deaths",
-        "raw_population",
-        "raw_single_age_deaths",
+    assert set(nodes) - {".".join(key.path) for key in behind} == {*PUBLISH, "report"}
+    parents = {name: sorted(".".join(k.path) for k in n.parent_keys) for name, n in nodes.items()}
+    assert parents["raw_population"] == ["input_files.data", "settings.files"]
+    assert parents["deaths"] == ["checked_deaths", "comparability_factors", "settings.model"]
+    assert parents["parameters"] == [
+        *("deaths", "population", "settings.mcmc", "settings.model", "settings.seed")
     ]
-    assert parents["deaths"] == ["checked_deaths", "comparability_factors"]
-    assert parents["parameters"] == ["deaths", "population", "settings"]
-    assert parents["life_table_parameters"] == ["settings", "single_age_experience"]
-    assert parents["policies"] == ["comparability_factors", "portfolio", "valuation_basis"]
+    assert parents["policies"] == ["causes", "portfolio", "valuation_basis"]
+    # Whatever can change a check's verdict must make its table stale.
+    for name, checks in CHECKS.items():
+        ancestors = graph.get_ancestor_asset_keys(dg.AssetKey(name), include_self=True)
+        reach = {
+            ".".join(k.path)
+            for each in ancestors
+            for k in graph.get(each).execution_set_asset_keys
+            if each.path[0] not in ("settings", "input_files")
+        }
+        assert {read for each in checks for read in each.reads} <= reach | {
+            ".".join(k.path) for k in ancestors
+        }

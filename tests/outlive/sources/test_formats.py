@@ -15,10 +15,9 @@ from outlive.settings.model import FileSettings
 from outlive.sources.catalogue import merged
 from outlive.sources.figures import sum_into_bands
 from outlive.sources.file import SourceFile
-from outlive.sources.grim import CAUSE_BY_CODE
 from outlive.sources.recognise import read
 from resources.files import read_file
-from tests.support import saved, tables_of, with_age_labels
+from tests.support import grim_csv, saved, tables_of, with_age_labels
 
 
 def same(first, second):
@@ -34,30 +33,7 @@ def rows(file, **settings):
 
 
 def test_a_whole_grim_csv_gives_what_the_books_do(real, australia, shared):
-    """It has the published excerpt's headings, with persons, totals, parts and uncovered years."""
-    cell = ["cause", "year", "sex"]
-    by_age = with_age_labels(real.raw).with_columns(
-        pl.col("age").str.replace("-", "–").replace("unknown", "Missing")
-    )
-    whole = pl.concat(
-        [by_age, by_age.group_by(cell).agg(pl.sum("deaths"), age=pl.lit("Total"))], how="diagonal"
-    )
-    persons = whole.group_by("cause", "year", "age").agg(pl.sum("deaths"), sex=pl.lit("person"))
-    whole = pl.concat([whole, persons], how="diagonal").select(
-        grim=pl.col("cause").replace({cause: code for code, cause in CAUSE_BY_CODE.items()}),
-        cause_of_death=pl.lit("A label, which may change"),
-        year="year",
-        sex=pl.col("sex").str.to_titlecase() + "s",
-        age_group="age",
-        deaths=pl.col("deaths").cast(int),
-        crude_rate_per_100000=1.5,
-        age_standardised_rate_per_100000=None,
-    )
-    parts = whole.filter(grim="GRIM0900").with_columns(grim=pl.lit("GRIM0909"))
-    uncovered = whole.filter(grim="GRIM0500", year=2000).with_columns(
-        year=pl.lit(1930, pl.Int64), deaths=pl.lit(None, pl.Int64)
-    )
-    text = pl.concat([parts, uncovered, whole]).write_csv()
+    text = grim_csv(real.raw)
     assert (
         text.partition("\n")[0]
         == (shared / "data/other/grim_head.csv").read_text().partition("\n")[0]

@@ -1,0 +1,166 @@
+"""What is made from published releases: the report, its workbook, exports, views and `diff`."""
+
+import hashlib
+
+import fastexcel
+import polars as pl
+import pytest
+
+from tests.faults import run_apart
+from tests.support import QUICK, QUICK_BOOK, command, flags
+from warehouse.views import EVERY_VIEW
+
+TYPED = ["<script>alert(1)</script>", "=1+1", "<b>bold</b> & co", "https://example.org"]
+
+
+@pytest.fixture(scope="module")
+def two(quick, tmp_path_factory, sample_files):
+    """After `first` comes `second`, with revised deaths, a margin, and twice the book."""
+    folder = tmp_path_factory.mktemp("two")
+    warehouse = quick.copy(folder)
+    (folder / "data").mkdir()
+    for name, sha256 in quick.frame(
+        "select file, sha256 from input_files where role = 'data'"
+    ).rows():
+        content = (quick.home / "files" / sha256).read_bytes()
+        if name.endswith(".txt"):  # the deaths by single age
+            content = b"\n".join(
+                line for line in content.split(b"\n") if not line.strip().startswith(b"2016")
+            )
+        (folder / "data" / name).write_bytes(content)
+    book = pl.read_csv(QUICK_BOOK.encode()).with_columns(pl.col("count") * 2)
+    book.write_csv(folder / "book.csv")
+    files = ["--data", folder / "data", "--portfolio", folder / "book.csv"]
+    files += ["--yield-curve", quick.home.parent / "curve.csv"]
+    given = flags(QUICK | {"valuation.level_margin": -0.1})
+    code, errors = run_apart(["--home", warehouse.home, "--release", "second", *files, *given])
+    assert code == 0, errors
+    return warehouse
+
+
+def test_diff_splits_the_movement(two):
+    result = command("diff", "first", "second", "--home", two.home)
+    assert result.returncode == 0, result.stderr
+    for words in (
+        "removed, in 2016",
+        "valuation.level_margin: 0.0 to -0.1",
+        "0 added, 0 removed, 5 changed",
+        "portfolio: book.csv revised",
+    ):
+        assert words in result.stdout
+
+    def row(label):
+        [line] = (line for line in result.stdout.splitlines() if line.startswith(label))
+        return [float(x.replace(",", "")) for x in line.split()[-5:]]
+
+    old, data, assumptions, book, new = row("Best-estimate liability")
+    assert [new, old] == pytest.approx(two.column("select best_estimate from headlines"), abs=1)
+    assert book == pytest.approx(new / 2, abs=1)
+    assert 0 < abs(data) < assumptions
+    assert old + data + assumptions + book == pytest.approx(new, abs=3)
+    assert row("Life expectancy at 65, male")[2:4] == [0, 0]
+    assert two.column("select distinct release from history.settings order by 1") == [
+        "first",
+        "second",
+    ]
+    assert "There are second, first" in command("diff", "a", "first", "--home", two.home).stderr
+
+
+def test_the_first_year_of_every_product(quick):
+    q = dict(quick.frame("select policy_id, q from policies").rows())
+    expected = (
+        400 * 1200 * (1 - q["=1+1"])
+        + 250 * 3000 * (1 - q["007"])
+        - 100 * 500 * (1 - q["@3"])
+        + 300 * (10_000 * q["4"] - 200 * (1 - q["4"]))
+        + 50 * (5000 - 4900 * (1 - q["5"]))
+    )
+    assert quick.value("select expected_payments from headlines") == pytest.approx(expected)
+    assert quick.value(
+        "select best_estimate from policy_values where policy_id = '5'"
+    ) == pytest.approx(50 * (5000 / 1.02 - 4900))
+
+
+def test_every_number_traces_to_its_files_settings_and_code(quick):
+    def facts(table):
+        return dict(
+            quick.frame(f"select name, value from provenance where table_name = '{table}'").rows()
+        )
+
+    found, book = facts("provisions"), hashlib.sha256(QUICK_BOOK.encode()).hexdigest()
+    assert (found["book.csv"], found["seed"], found["model.min_age"]) == (book, "4", "60")
+    assert set(quick.column("select file from source_files")) <= set(found)
+    assert found["parameters"] == quick.value(
+        "select code_version from lineage where table_name = 'parameters'"
+    )
+    assert not {"book.csv", "run_off.interest"} & set(facts("parameters"))
+
+
+def test_the_views(quick):
+    for name, table in EVERY_VIEW.items():
+        assert set(quick.frame(f"from {name} limit 0").columns) == {
+            c.name for c in table.stored_columns
+        }
+    es, mean = quick.column(
+        "select value from risk_measures where variable = 'loss' and (measure = 'mean' or "
+        "(measure, level) = ('es', 0.995)) order by measure"
+    )
+    shares = quick.column("select sum(capital) from capital_shares group by dimension")
+    assert shares == pytest.approx([es - mean] * 5)
+
+
+def test_exports(two, tmp_path):
+    assert command("export", tmp_path, "--release", "first", "--home", two.home).returncode == 0
+    assert {path.stem for path in tmp_path.iterdir()} == set(EVERY_VIEW)
+    assert pl.read_parquet(tmp_path / "provisions.parquet").equals(
+        two.frame("from history.provisions where release = 'first' order by all")
+    )
+    command("export", tmp_path, "portfolio", "--format", "csv", "--home", two.home)
+    ids = pl.read_csv(tmp_path / "portfolio.csv", infer_schema=False)["policy_id"]
+    assert sorted(ids) == ["'=1+1", "'@3", "007", "4", "5"]
+    assert (
+        "Did you mean policies?"
+        in command("export", tmp_path, "polices", "--home", two.home).stderr
+    )
+
+
+def test_the_workbook_keeps_text_as_typed(two):
+    path = two.home / "reports" / "second.xlsx"
+    book = fastexcel.read_excel(path)
+    assert "simulated" in str(book.load_sheet("Contents").to_polars().row(0))
+    shares = book.load_sheet("capital_shares").to_polars()
+    assert {*TYPED, "007"} <= set(shares["member"])
+    assert book.load_sheet("headlines").to_polars()["provision"][0] == pytest.approx(
+        two.column("select provision from headlines")[0], rel=1e-14
+    )
+
+
+@pytest.mark.parametrize("width", [1200, 375])
+def test_the_page_in_a_browser(two, browser, width):
+    path, faults, requests = two.home / "reports" / "second.html", [], []
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda found: faults.append(found))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(path.as_uri())
+    page.locator(".chart").last.locator("g.trace").first.wait_for(state="attached")
+    assert page.locator(".chart").count() >= 10
+    text = page.inner_text("body")
+    assert text.startswith("The deaths and population in this run are simulated")
+    capital = two.column("select capital from headlines")[0]
+    assert f"Capital of {capital:,.0f} on top" in text
+    assert "Since release first, the one-year capital has risen" in text
+    labels = page.get_by_label("Capital by segment").locator(".ytick").all_text_contents()
+    assert set(TYPED) <= set(labels)
+    assert set(TYPED) <= set(page.locator("td").all_text_contents())
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    assert faults == []
+
+
+def test_an_earlier_releases_report_can_be_written_again(two, tmp_path):
+    result = command(
+        "report", "--release", "first", "--output", tmp_path / "r.html", "--home", two.home
+    )
+    assert result.stdout.split() == [str(tmp_path / name) for name in ("r.html", "r.xlsx")]
+    assert "This is the first release" in (tmp_path / "r.html").read_text()

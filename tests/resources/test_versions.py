@@ -1,0 +1,38 @@
+import shutil
+import subprocess
+import sys
+
+from pipelines.definitions import build_definitions
+from resources.home import Home
+from tests.support import ROOT
+from tests.test_layout import BELOW
+from warehouse.tables.valuation import RESULTS
+
+VERSIONS = """
+from pipelines.definitions import *
+graph = build_definitions(Home.find()).resolve_asset_graph()
+for key in graph.materializable_asset_keys:
+    print(key.to_user_string(), graph.get(key).code_version)
+"""
+
+
+def test_changed_code_changes_the_version_of_just_the_assets_that_reach_it(tmp_path):
+
+    for package in BELOW:
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("*.nb?"))
+    for name, old, new in (
+        ("outlive/valuation/ruin.py", "range(24)", "range(25)"),
+        ("outlive/report/page.html", "690px", "691px"),
+        ("assets/icd.py", "return adjust(", "return  adjust("),
+    ):
+        (tmp_path / name).write_text((ROOT / name).read_text().replace(old, new))
+    printed = subprocess.check_output([sys.executable, "-c", VERSIONS], cwd=tmp_path, text=True)
+    graph = build_definitions(Home(tmp_path)).resolve_asset_graph()
+    ours = {
+        f"{k.to_user_string()} {graph.get(k).code_version}" for k in graph.materializable_asset_keys
+    }
+    assert {line.split()[0] for line in ours - set(printed.splitlines())} == {
+        "deaths",
+        "report",
+        *(table.name for table in RESULTS),
+    }
