@@ -8,7 +8,7 @@ run: $(INSTALLED)
 	$(BIN)/outlive run $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -23,7 +23,8 @@ benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.challengers $(ARGS)/other
 	$(BIN)/python -m benchmarks.posterior $(ARGS)/australia
 	$(BIN)/python -m benchmarks.recovery $(ARGS)/australia
-	$(BIN)/python -m benchmarks.refresh $(ARGS)/australia
+	home=$$(mktemp -d)/home && $(BIN)/python -m benchmarks.refresh $(ARGS)/australia $$home \
+		&& $(BIN)/python -m benchmarks.run_off $$home && rm -r $$home
 
 ui: $(INSTALLED)
 	$(BIN)/outlive ui $(ARGS)

@@ -1,7 +1,10 @@
-"""The fit and whole runs on the real files: python -m benchmarks.refresh DATA_FOLDER"""
+"""The fit and whole runs on the real files: python -m benchmarks.refresh DATA_FOLDER HOME
 
+HOME must not exist yet.
+"""
+
+import shutil
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +16,9 @@ from outlive.mortality.likelihood import as_vector, derivatives, log_likelihood,
 from outlive.mortality.mle import maximum_likelihood
 from outlive.mortality.model import CauseModel
 from outlive.mortality.moments import match_moments
+from outlive.portfolio.examples import example_book
 from outlive.settings.keys import resolve
-from tests.support import tables_from
+from tests.support import PROGRAM, tables_from
 
 
 def fit(folder: Path) -> None:
@@ -48,21 +52,34 @@ def fit(folder: Path) -> None:
         print(f"  {name:<20}{seconds:7.2f} s, log-likelihood {results[name]:.3f}")
 
 
-def runs(folder: Path) -> None:
-    program = str(Path(sys.executable).with_name("outlive"))
-    print("Whole runs, warm: median of three")
-    for extra in ([], ["--preset", "thesis"]):
-        with tempfile.TemporaryDirectory() as home:
-            command = [program, "run", "--data", str(folder), "--home", home, *extra]
-            seconds, gigabytes = np.median([process_cost(command) for _ in range(4)][1:], axis=0)
-            print(f"  {' '.join(extra) or 'default':<20}{seconds:7.1f} s, {gigabytes:.2f} GB")
-            if not extra:
-                seconds, gigabytes = process_cost([program, "backtest", "--home", home])
-                print(f"  {'its backtest, once':<20}{seconds:7.1f} s, {gigabytes:.2f} GB")
+def runs(folder: Path, home: Path) -> None:
+    """It leaves the last run and its backtest in `home`."""
+    run = [PROGRAM, "run", "--data", folder, "--home", home]
+
+    def show(name: str, commands: list[list], anew: bool = False) -> None:
+        costs = []
+        for command in commands:
+            if anew:
+                shutil.rmtree(home, ignore_errors=True)
+            costs.append(process_cost(list(map(str, command))))
+        seconds, gigabytes = np.median(costs, axis=0)
+        print(f"  {name:<34}{seconds:7.2f} s, {gigabytes:.2f} GB", flush=True)
+
+    print("Whole commands, warm: median of three")
+    show("--preset thesis", [[*run, "--preset", "thesis"]] * 3, anew=True)
+    show("default", [run] * 3, anew=True)
+    show("its backtest, once", [[PROGRAM, "backtest", "--home", home]])
+    show("sql", [[PROGRAM, "sql", "from headlines", "--home", home]] * 3)
+    for lives in (50, 5000):
+        books = [home / f"book{lives}-{seed}.csv" for seed in range(3)]
+        for seed, path in enumerate(books):
+            rows = example_book("annuitants", seed).content.splitlines(keepends=True)
+            path.write_bytes(b"".join(rows[: lives + 1]))
+        show(f"another portfolio, {lives:,} policies", [[*run, "--portfolio", x] for x in books])
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) != 3 or Path(sys.argv[2]).exists():
         sys.exit(__doc__)
     fit(Path(sys.argv[1]))
-    runs(Path(sys.argv[1]))
+    runs(Path(sys.argv[1]), Path(sys.argv[2]))

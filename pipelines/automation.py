@@ -15,7 +15,7 @@ from outlive.settings.model import OperationsSettings, Settings
 from outlive.sources.catalogue import catalogue
 from outlive.sources.file import SourceFile
 from pipelines.definitions import JOB
-from pipelines.failures import why_it_failed
+from pipelines.failures import failure
 from pipelines.refresh import opening, refresh
 from pipelines.settings import standing_settings
 from resources.files import input_paths, read_inputs
@@ -80,7 +80,7 @@ def automation(home: Home, operations: OperationsSettings) -> dg.Definitions:
         run, settings = context.dagster_run, standing_settings(home)
         if settings and settings.operations.webhook and _ANNUAL not in run.tags:
             release = run.tags.get("dagster/partition")
-            cause = why_it_failed(context.instance, run.run_id) or context.failure_event.message
+            cause = failure(context.instance, run.run_id) or context.failure_event.message
             text = f"Outlive's {f'release {release}' if release else run.job_name} failed.\n{cause}"
             message = {"text": text, "release": release, "job": run.job_name, "run": run.run_id}
             notify(settings.operations.webhook, message)

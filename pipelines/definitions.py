@@ -1,5 +1,6 @@
 """The Dagster definitions that both the command line and the UI use."""
 
+import gc
 from functools import partial
 
 import dagster as dg
@@ -79,6 +80,7 @@ def build_definitions(home: Home, dask: str = "") -> dg.Definitions:
 def definitions() -> dg.Definitions:
     from pipelines.automation import automation
 
+    gc.set_threshold(200_000)  # as on the command line
     home = Home.find()
     standing = standing_settings(home)
     operations = standing.operations if standing else OperationsSettings()

@@ -116,15 +116,15 @@ def _headlines(inputs: Inputs, home: Home) -> Figures:
     from resources.store import Store
 
     release, job = f"step {uuid4().hex}", build_definitions(home).resolve_job_def(JOB)
-    needed = dg.AssetSelection.assets("risk_measures", "provisions", "life_table").upstream()
-    stages = needed.required_multi_asset_neighbors() - dg.AssetSelection.groups("inputs")
+    needed = dg.AssetSelection.groups("aggregate", "valuation").upstream()
+    stages = needed - dg.AssetSelection.groups("inputs")
     keys = stages.resolve(job.asset_layer.asset_graph)
     try:
         with closing(Store(home)) as store:
             store.save(release, {SETTINGS: inputs.settings, INPUT_FILES: inputs.files}, {}, "")
         with dg.DagsterInstance.ephemeral() as instance:
             instance.add_dynamic_partitions(str(PARTITIONS.name), [release])
-            execute(job, {}, release, instance=instance, asset_selection=list(keys))
+            execute(job, {}, release, instance, str(uuid4()), asset_selection=list(keys))
         with closing(Store(home)) as store:
             return store.headlines(release)
     finally:

@@ -1,7 +1,5 @@
 """Why a run failed, from its events."""
 
-from collections.abc import Iterable
-
 import dagster as dg
 
 from outlive.errors import InputError
@@ -15,9 +13,10 @@ class StepCrashed(RuntimeError):
     """A step failed for a reason that is not in the user's input."""
 
 
-def failure(events: Iterable[dg.DagsterEvent]) -> BaseException:
+def failure(instance: dg.DagsterInstance, run_id: str) -> BaseException | None:
+    """None if no step says."""
     messages = []
-    for event in (event for event in events if event.event_type in _TELLING):
+    for event in (entry.get_dagster_event() for entry in instance.all_logs(run_id, _TELLING)):
         if not event.is_step_failure:
             found = event.asset_check_evaluation_data
             if not found.passed and found.severity == dg.AssetCheckSeverity.ERROR:
@@ -32,11 +31,4 @@ def failure(events: Iterable[dg.DagsterEvent]) -> BaseException:
         elif data.error and data.error.cls_name != "DagsterAssetCheckFailedError":
             crash = StepCrashed(f"Step {event.step_key} failed unexpectedly:\n{data.error}")
             return full_disk(str(data.error)) or crash
-    if not messages:
-        return KeyboardInterrupt()  # between two steps
-    return InputError("\n\n".join(dict.fromkeys(messages)))
-
-
-def why_it_failed(instance: dg.DagsterInstance, run_id: str) -> str:
-    """Empty if no step says."""
-    return str(failure(entry.get_dagster_event() for entry in instance.all_logs(run_id, _TELLING)))
+    return InputError("\n\n".join(dict.fromkeys(messages))) if messages else None

@@ -46,18 +46,27 @@ def opening(settings: Settings) -> dict[str, Any]:
     return {"inputs": {"config": {"values": settings.model_dump(mode="json"), "replace": True}}}
 
 
-def execute(job: dg.JobDefinition, ops: dict[str, Any], release: str, **options: Any) -> None:
-    quiet = {"console": {"config": {"log_level": "CRITICAL"}}}
+def execute(
+    job: dg.JobDefinition,
+    ops: dict[str, Any],
+    release: str,
+    instance: dg.DagsterInstance,
+    run_id: str,
+    **options: Any,
+) -> None:
+    """It stops at the first failure, so that a mistake in a book does not wait for a fit."""
+    config = {"ops": ops, "loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
     try:
-        result = job.execute_in_process(
-            {"ops": ops, "loggers": quiet}, partition_key=release, raise_on_error=False, **options
-        )
+        job.execute_in_process(config, instance, release, run_id=run_id, **options)
     except dg.DagsterExecutionInterruptedError:
         raise KeyboardInterrupt from None
-    if not result.success:
-        error = failure(result.all_events)
-        is_published = result.is_node_success("releases") if job.has_node("releases") else False
-        raise PublishedBut(str(error)) if is_published and isinstance(error, InputError) else error
+    except Exception:
+        if not (error := failure(instance, run_id)):
+            raise
+        steps = instance.get_run_step_stats(run_id, ["report"])
+        raise (
+            PublishedBut(str(error)) if steps and isinstance(error, InputError) else error
+        ) from None
 
 
 def _record_and_execute(
@@ -71,7 +80,7 @@ def _record_and_execute(
     run_id = str(uuid4())
     with instance_for(home, release) as instance:
         instance.add_event_listener(run_id, _listener(job, progress))
-        execute(job, ops, release, instance=instance, run_id=run_id, tags=tags)
+        execute(job, ops, release, instance, run_id, tags=tags)
 
 
 def _listener(job: dg.JobDefinition, progress: Progress) -> Callable[[dg.EventLogEntry], None]:

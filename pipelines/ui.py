@@ -13,7 +13,7 @@ from resources.home import Home
 
 # The UI has no log-in, and can run anything that its user can.
 LOOPBACK = "127.0.0.1"
-_WORKSPACE = """\
+WORKSPACE = """\
 load_from:
   - python_module: {module_name: pipelines.definitions, location_name: outlive}
 """
@@ -26,7 +26,7 @@ def serve(home: Home, port: int, config: Path | None) -> None:
     settings = standing_settings(home)
     _require_free(port)
     home.create()
-    (home.dagster / "workspace.yaml").write_text(_WORKSPACE)
+    (home.dagster / "workspace.yaml").write_text(WORKSPACE)
     os.environ |= {HOME_VARIABLE: str(home.path), "DAGSTER_HOME": str(home.dagster)}
     state = (
         f"Watching {settings.data}, with the settings in {standing_file(home)}."

@@ -16,6 +16,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
+# The first files compile the kernels, once each. The long ones follow, so that no core waits for
+# another at the end.
+_FIRST = "aggregation posterior loss run_off simulation ui default_run faults other_data outputs"
+
+
+def pytest_collection_modifyitems(items):
+    order = [f"test_{name}" for name in _FIRST.split()]
+    items.sort(key=lambda item: [*order, item.path.stem].index(item.path.stem))
+
 
 @pytest.fixture(scope="session")
 def shared():

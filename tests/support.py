@@ -9,6 +9,7 @@ import sys
 import time
 import zipfile
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -80,7 +81,13 @@ class Warehouse:
     def path(self):
         return self.home / "warehouse.duckdb"
 
+    @cached_property
+    def _kept(self):
+        return duckdb.connect(self.path, read_only=True)
+
     def frame(self, query):
+        if self.result:  # a shared run, which no test changes
+            return self._kept.sql(query).pl()
         with duckdb.connect(self.path, read_only=True) as connection:
             return connection.sql(query).pl()
 
@@ -258,10 +265,10 @@ def grim_csv(raw):
     return pl.concat([parts, uncovered, whole]).write_csv()
 
 
-def wait_for(condition, seconds=240):
+def wait_for(condition, seconds=240, pause=1.0):
     """Its first true value."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.2)
+        time.sleep(pause)
     return found

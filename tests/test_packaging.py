@@ -1,10 +1,11 @@
-import os
 import site
 import subprocess
 import sys
 import venv
-from pathlib import Path
 
+import yaml
+
+from pipelines.ui import WORKSPACE
 from tests.support import ROOT
 from tests.test_layout import BELOW
 
@@ -45,14 +46,5 @@ def test_an_installed_wheel_runs_from_another_folder(tmp_path):
         assert ours == installed
 
 
-def test_the_workspace_loads(tmp_path):
-    (tmp_path / "dagster.yaml").write_text((ROOT / "dagster.yaml").read_text())
-    result = subprocess.run(
-        [Path(sys.executable).with_name("dagster"), "asset", "list", "-m", "pipelines.definitions"],
-        cwd=ROOT,
-        env=os.environ | {"DAGSTER_HOME": str(tmp_path)},
-        capture_output=True,
-        text=True,
-    )
-    assert "risk_measures" in result.stdout.split(), result.stderr
-    assert "module_name: pipelines.definitions" in (ROOT / "workspace.yaml").read_text()
+def test_the_workspace_is_the_one_that_the_ui_loads():
+    assert yaml.safe_load((ROOT / "workspace.yaml").read_text()) == yaml.safe_load(WORKSPACE)

@@ -21,6 +21,7 @@ Conditioning = Literal["mean", "best", "own"]
 POINTS = 2**20
 # Outcomes take turns at this many offsets of one grid of Z, which between them make it finer.
 _OFFSETS = 64
+_GOLDEN = (5**0.5 - 1) / 2  # spreads them evenly, in no order that the outcomes might share
 _REACH = 7.5
 
 
@@ -116,7 +117,7 @@ def _law(values: Floats, loadings: Floats, p: Floats, points: int) -> Distributi
     turns = len(values) if loadings.ndim == 2 else min(_OFFSETS, len(values))
     outcomes, masses = [], []
     for turn in range(turns):
-        z = reach * (2 * (np.arange(each) + (turn + 0.5) / turns) / each - 1)
+        z = reach * (2 * (np.arange(each) + (0.5 + turn * _GOLDEN) % 1) / each - 1)
         own, rows = loadings[turn] if loadings.ndim == 2 else loadings, values[turn::turns]
         used = rows.any(axis=0)
         slopes, rows = own[used, None], rows[:, used]

@@ -50,7 +50,9 @@ def capital_tables(
     mixes = {"given": own, "best": min(own, best, key=lambda mix: mix[1])}
     return {
         "provisions": provisions.join(simulated, on=["measure", "level"], how="left"),
-        "investment_mix": pl.concat(_mix(name, *mix, settings) for name, mix in mixes.items()),
+        "investment_mix": pl.concat(
+            _mix(name, x, value, settings) for name, (x, value) in mixes.items()
+        ),
         "run_off_capital": capital,
     }
 

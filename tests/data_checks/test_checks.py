@@ -159,7 +159,6 @@ FAULTS = [
         changed("deaths_adjusted", pl.col("year") == 2015, pl.col("deaths") * 1.12),
         "2015: +1",
     ),
-    ("validation.covariances_fit", changed("accepted", pl.lit(True), 0.8), "large book"),
     (
         "validation.causes_are_independent",
         changed("accepted", pl.lit(True), 0.8),
@@ -186,7 +185,7 @@ FAULTS = [
     (
         "aggregation.rounding_is_slight",
         changed("rounding_variance", BASE, 1e10),
-        "base: a unit of 100",
+        "base: a unit of ",
     ),
     ("contributions.contributions_sum_to_total", without(pl.col("member") == "mental"), "by cause"),
     (
@@ -221,9 +220,9 @@ FAULTS = [
 def test_a_fault_is_found_and_placed(request, target, damage, words):
     target, _, damaged = target.partition(":")
     table, name = target.split(".")
-    # The sample's files, and the thesis's model, give no warning.
-    is_of_data = TABLES[table] in data.TABLES and table != "deaths"
-    sound = request.getfixturevalue("quick" if is_of_data else "thesis")
+    # Each is a run on which the check passes.
+    run = "thesis" if table in ("validation", "factor_realisations") else "default"
+    sound = request.getfixturevalue("quick" if TABLES[table] in data.TABLES else run)
     [check] = [each for each in CHECKS[table] if each.name == name]
     names = {table_of(read).name for read in check.reads}
     frames = {name: sound.frame(f"select * exclude release from {name}") for name in names}

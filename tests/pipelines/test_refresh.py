@@ -112,11 +112,6 @@ def test_the_asset_graph(tmp_path):
     for name, checks in CHECKS.items():
         ancestors = graph.get_ancestor_asset_keys(dg.AssetKey(name), include_self=True)
         reach = {
-            ".".join(k.path)
-            for each in ancestors
-            for k in graph.get(each).execution_set_asset_keys
-            if each.path[0] not in ("settings", "input_files")
+            ".".join(key.path) for key in ancestors | graph.get(dg.AssetKey(name)).assets_def.keys
         }
-        assert {read for each in checks for read in each.reads} <= reach | {
-            ".".join(k.path) for k in ancestors
-        }
+        assert {read for each in checks for read in each.reads} <= reach

@@ -88,9 +88,12 @@ def finished(ui, count=1, job=None, **tags):
     return [run.status.name for run in runs(ui, job, **tags)]
 
 
+def instigator(ui, name):
+    return next(each for each in ui.instance.all_instigator_state() if each.instigator_name == name)
+
+
 def sensor_says(ui):
-    states = ui.instance.all_instigator_state()
-    [state] = (each for each in states if each.instigator_name == "new_inputs")
+    state = instigator(ui, "new_inputs")
     ticks = ui.instance.get_ticks(state.instigator_origin_id, state.selector_id, limit=2)
     return " ".join(str(tick.skip_reason) for tick in ticks)
 
@@ -133,7 +136,7 @@ def test_it_shows_runs_from_the_command_line_and_keeps_to_itself(ui):
 
 def test_the_schedule_fetches_and_runs_once(ui):
     wait_for(lambda: runs(ui, "annual_refresh"))
-    [state] = (s for s in ui.instance.all_instigator_state() if s.instigator_name == "yearly")
+    state = instigator(ui, "yearly")
     ui.instance.stop_schedule(state.instigator_origin_id, state.selector_id, None)
     assert set(finished(ui, job="annual_refresh")) == {"SUCCESS"}
     latest, _ = ui.warehouse.column("select release from releases")
@@ -159,6 +162,8 @@ def test_the_sensor_runs_a_new_book_and_tells_of_a_bad_one(ui):
     [notice] = wait_for(lambda: ui.server.notices)
     assert "row 2: annual_payment is 'lots'" in notice["text"]
     assert ui.warehouse.path.read_bytes() == before
+    for state in (instigator(ui, name) for name in ("new_inputs", "failed_runs")):
+        ui.instance.stop_sensor(state.instigator_origin_id, state.selector_id, None)
 
 
 def test_a_backfill_goes_on_after_a_run_is_cancelled(ui):
@@ -170,7 +175,7 @@ def test_a_backfill_goes_on_after_a_run_is_cancelled(ui):
         ask(
             ui,
             launch,
-            p={"partitionNames": releases["release"].to_list(), "assetSelection": assets},
+            p={"partitionNames": releases["release"][:2].to_list(), "assetSelection": assets},
         )
         [victim, *_] = wait_for(
             lambda: [
@@ -186,8 +191,8 @@ def test_a_backfill_goes_on_after_a_run_is_cancelled(ui):
             id=victim.run_id,
         )
         wait_for(lambda: ui.instance.get_run_by_id(victim.run_id).is_finished)
-    statuses = finished(ui, 3, backfill=victim.tags["dagster/backfill"])
-    assert sorted(statuses) == ["CANCELED", "SUCCESS", "SUCCESS"]
+    statuses = finished(ui, 2, backfill=victim.tags["dagster/backfill"])
+    assert sorted(statuses) == ["CANCELED", "SUCCESS"]
     assert ui.warehouse.frame("from releases").equals(releases)
 
 

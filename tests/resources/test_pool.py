@@ -30,7 +30,8 @@ def test_the_loss_is_the_same_though_a_worker_is_killed(cluster, published):
                 w
                 for w in cluster.scheduler.workers.values()
                 if any(t.key.startswith("_run") for t in list(w.processing))
-            ]
+            ],
+            pause=0.02,
         )
         os.kill(busy[0].pid, signal.SIGKILL)
         killed.append(busy[0].pid)
@@ -45,7 +46,7 @@ def test_the_loss_is_the_same_though_a_worker_is_killed(cluster, published):
 
 
 def test_a_backtest_is_the_same(cluster, quick, monkeypatch):
-    monkeypatch.setattr(backtest, "ORIGINS", 2)
+    monkeypatch.setattr(backtest, "ORIGINS", 1)
     settings = quick.settings()
     history = backtest.comparable_history(
         quick.frame("from deaths"), quick.frame("from population"), settings

@@ -20,14 +20,14 @@ from tests.support import NO_SCENARIOS
 
 
 @pytest.fixture(scope="module")
-def stored(sample):
+def stored(default):
     names = "model_fit cause_weights life_table"
-    return {name: sample.frame(f"from {name}") for name in names.split()}
+    return {name: default.frame(f"from {name}") for name in names.split()}
 
 
 @pytest.fixture(scope="module")
-def projection(sample):
-    return sample.projections().calibrated
+def projection(default):
+    return default.projections().calibrated
 
 
 @pytest.fixture(scope="module")

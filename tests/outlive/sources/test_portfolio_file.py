@@ -81,7 +81,7 @@ def test_every_bad_row_is_reported_with_its_number():
         (f"{HEAD},Age\n1,m,65,10,66\n", "age is there twice"),
         (f"{HEAD}\n1,m,65,12,500\n", "row 2: 5 values under 4 headings"),
         (f"{HEAD},product\n1,m,65,0,life\n", "sum_insured is '', but must be filled in"),
-        (f"{HEAD},product\n1,m,65,0,pension\n", "annuity or life"),
+        (f"{HEAD},product\n1,m,65,0,pension\n", "annuity, life or endowment"),
         (f"{HEAD},cause_benefit\n1,m,65,0,5\n", "benefit_cause is ''"),
         (f"{HEAD},count,risk_group\n1,m,65,9,2,a\n", "1 in a risk group"),
         (f"{HEAD},mortality_multiplier\n1,m,65,9,125\n", "from 0 to 50"),
