@@ -26,6 +26,6 @@ def comparability_factors(
 
 
 # Its checks are of the years and ages that are fitted.
-@stage(data.DEATHS, group="icd", after=["settings.model"])
+@stage(data.DEATHS, group="icd", after=["settings.model", "population"])
 def deaths(checked_deaths: pl.DataFrame, comparability_factors: pl.DataFrame) -> pl.DataFrame:
     return adjust(checked_deaths, comparability_factors)

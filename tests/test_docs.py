@@ -91,6 +91,7 @@ def commands(name):
     return [shlex.split(line, comments=True) for line in found]
 
 
+@pytest.mark.slow
 def test_the_walk_through(published, tmp_path):
     """With the small model, and a home that has its fit already."""
     home = published.home.rename(tmp_path / "outlive-home")

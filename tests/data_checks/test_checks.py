@@ -211,7 +211,7 @@ FAULTS = [
     (
         "policy_values.reserves_have_cash_flows:policies",
         lambda f: f.with_columns(annual_payment=0, reserve=5),
-        "policy 1",
+        "policy 007",
     ),
 ]
 

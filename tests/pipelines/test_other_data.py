@@ -147,6 +147,7 @@ def test_one_sex_with_no_causes_and_the_books_own_experience(both):
     )
 
 
+@pytest.mark.slow
 def test_an_older_release_is_rerun_from_its_own_copies_and_keeps_its_place(both):
     published = both[0]
     for name in ("small", "england"):

@@ -38,6 +38,7 @@ def two(quick, tmp_path_factory, sample_files):
     return warehouse
 
 
+@pytest.mark.slow
 def test_diff_splits_the_movement(two):
     result = command("diff", "first", "second", "--home", two.home)
     assert result.returncode == 0, result.stderr

@@ -103,7 +103,9 @@ def test_the_asset_graph(tmp_path):
     assert set(nodes) - {".".join(key.path) for key in behind} == {*PUBLISH, "report"}
     parents = {name: sorted(".".join(k.path) for k in n.parent_keys) for name, n in nodes.items()}
     assert parents["raw_population"] == ["input_files.data", "settings.files"]
-    assert parents["deaths"] == ["checked_deaths", "comparability_factors", "settings.model"]
+    assert parents["deaths"] == [
+        *("checked_deaths", "comparability_factors", "population", "settings.model")
+    ]
     assert parents["parameters"] == [
         *("deaths", "population", "settings.mcmc", "settings.model", "settings.seed")
     ]

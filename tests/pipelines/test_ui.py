@@ -134,6 +134,7 @@ def test_it_shows_runs_from_the_command_line_and_keeps_to_itself(ui):
     )
 
 
+@pytest.mark.slow
 def test_the_schedule_fetches_and_runs_once(ui):
     wait_for(lambda: runs(ui, "annual_refresh"))
     state = instigator(ui, "yearly")
@@ -149,6 +150,7 @@ def test_the_schedule_fetches_and_runs_once(ui):
     assert len(runs(ui, "refresh")) == 2
 
 
+@pytest.mark.slow
 def test_the_sensor_runs_a_new_book_and_tells_of_a_bad_one(ui):
     book = ui.warehouse.home / "book.csv"
     book.write_text(QUICK_BOOK.replace("1200", "1300"))
@@ -166,6 +168,7 @@ def test_the_sensor_runs_a_new_book_and_tells_of_a_bad_one(ui):
         ui.instance.stop_sensor(state.instigator_origin_id, state.selector_id, None)
 
 
+@pytest.mark.slow
 def test_a_backfill_goes_on_after_a_run_is_cancelled(ui):
     releases = ui.warehouse.frame("from releases")
     launch = """mutation($p: LaunchBackfillParams!) {
@@ -196,6 +199,7 @@ def test_a_backfill_goes_on_after_a_run_is_cancelled(ui):
     assert ui.warehouse.frame("from releases").equals(releases)
 
 
+@pytest.mark.slow
 def test_a_changed_setting_or_file_marks_just_the_assets_that_read_it(ui):
     def given(**values):
         config = {"ops": {"inputs": {"config": {"values": values}}}}
