@@ -1,7 +1,7 @@
 """A simulated country: a made-up population, whose deaths are drawn from a stored model.
 
 The two CSV files here are Outlive's own fit to Australian data of the AIHW, the ABS and the HMD.
-docs/development.md has the commands that write them.
+docs/architecture.md has the commands that write them.
 """
 
 from dataclasses import dataclass
