@@ -1,5 +1,6 @@
 """The home folder's Dagster instance, for a run in this process."""
 
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -34,6 +35,7 @@ class ConnectedEventLog(SqliteEventLogStorage):
                 self._engines[shard] = sqlalchemy.create_engine(
                     self.conn_string_for_shard(shard), connect_args={"timeout": 60}
                 )
+                sqlalchemy.event.listen(self._engines[shard], "connect", _flush_at_checkpoints)
         with self._db_lock, self._engines[shard].begin() as connection:
             yield connection
 
@@ -51,6 +53,12 @@ class ConnectedEventLog(SqliteEventLogStorage):
     @classmethod
     def from_config_value(cls, inst_data, config_value) -> "ConnectedEventLog":  # type: ignore[no-untyped-def]
         return cls(inst_data=inst_data, **config_value)
+
+
+def _flush_at_checkpoints(connection: sqlite3.Connection, _: object) -> None:
+    """Flushing each event takes seconds a run. The files have write-ahead logs, so a power cut
+    can lose their last events but not corrupt them; results are not kept here."""
+    connection.execute("PRAGMA synchronous = NORMAL")
 
 
 @contextmanager
