@@ -31,7 +31,10 @@ def require_sound(
         if name in sound:
             return
         if name not in versions:
-            raise InputError(f"Release {release} has no table {name} yet. Materialise it first.")
+            raise InputError(
+                f"Release {release} has no table {name} yet. Materialise it first, or launch the "
+                "job refresh for that release in `outlive ui`."
+            )
         for source, version in json.loads(made_from[name]).items():
             visit(source)
             if versions[source] != version:

@@ -32,8 +32,7 @@ def _backtest(release: Release) -> Iterator[Chart | str]:
     scores = scores.sort("interval_score")
     yield ranking(
         "Backtest: what the 90% bands held",
-        f"Each model was refitted to past years and scored on up to {scores['cells'].max()!s} "
-        "later "
+        f"Each model was refitted to past years and scored on up to {max(scores['cells']):,} later "
         "death rates. The best interval score is at the top, and the model in use is in blue.",
         scores.select("model", "coverage_90").rows(),
         blocks.titled("Outcomes within the band", tickformat=".0%", range=[0, 1]),
