@@ -22,7 +22,7 @@ CAUSES = (
     "external",
     "genitourinary",
 )
-OTHER, CHAPTERS = CAUSES[0], CAUSES[1:]
+OTHER = CAUSES[0]
 ALL_CAUSES = "all"
 
 PRODUCTS = ("annuity", "life", "endowment")

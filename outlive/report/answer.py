@@ -30,10 +30,15 @@ def sentences(release: Release) -> Iterator[str]:
     about, level = release.about, percent(release.level)
     year, lives = about["valuation_year"], release.table("aggregation")["lives"][0]
     has_reserves = release.table("portfolio")["reserve"].abs().sum() > 0
+    net = about["expected_payments"]
+    outcome = (
+        f"pay {rounded(net)}, net of premiums"
+        if net >= 0
+        else f"pay {rounded(-net)} less than its premiums"
+    )
     yield (
-        f"In {year} this book of {lives:,} {'life' if lives == 1 else 'lives'} is expected to pay "
-        f"{rounded(about['expected_payments'])}, net of premiums"
-        + (" and with its closing reserves." if has_reserves else ".")
+        f"In {year} this book of {lives:,} {'life' if lives == 1 else 'lives'} is expected to "
+        f"{outcome}{', counting its closing reserves' * has_reserves}."
     )
     yield (
         f"Capital of {rounded(about['capital'])} on top of that covers the year's payments with "
@@ -44,10 +49,9 @@ def sentences(release: Release) -> Iterator[str]:
         yield (
             f"All future payments, less premiums, have a best-estimate value of "
             f"{rounded(about['best_estimate'])} at 1 January {year}, discounted at "
-            f"{release.discounting}. "
-            "A provision of "
-            f"{rounded(about['provision'])} meets them with probability {level}, allowing for both "
-            f"mortality and {'illustrative ' * release.has_example_returns}investment returns."
+            f"{release.discounting}. A provision of {rounded(about['provision'])} meets them with "
+            f"probability {level}, allowing for both mortality and "
+            f"{'illustrative ' * release.has_example_returns}investment returns."
         )
     lifetimes = [
         f"{person} of 65 can expect to live {years:.1f} more years"

@@ -117,7 +117,8 @@ def ranking(
     names, values = zip(*rows, strict=True)
     trace = bars("", values, range(len(rows)), colour) | {"orientation": "h", "hoverinfo": "x"}
     layout = {} if mark is None else {"shapes": [rule(mark)]}
-    return Chart(title, caption, [trace], axis, named_rows(names), layout, 70 + 26 * len(rows))
+    height = 70 + 26 * max(len(rows), 2)  # any less, and the axis's title meets its figures
+    return Chart(title, caption, [trace], axis, named_rows(names), layout, height)
 
 
 def rule(x: float) -> Spec:
