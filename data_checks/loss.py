@@ -63,7 +63,8 @@ def contributions_sum_to_total(
 
 @check(
     loss.CONTRIBUTIONS,
-    "This happens in very small books. Its rows are left out; no other result is affected.",
+    "This can happen in a book with few lives or few different amounts. Its rows are left out; no "
+    "other result is affected.",
     blocking=False,
 )
 def fischer_allocation_exists(contributions: pl.DataFrame) -> Offences:

@@ -59,10 +59,28 @@ def provisions_match_simulation(provisions: pl.DataFrame) -> Offences:
 
 
 @check(
+    valuation.PROVISIONS,
+    "Another seed would move it, and the capital against ruin too. Raise run_off.draws and "
+    "ruin.paths. If a few large policies decide it, rely on the TVaR, which is steadier.",
+    blocking=False,
+)
+def provisions_are_precise(provisions: pl.DataFrame) -> Offences:
+    """Each quantile's simulation error is under a tenth of its margin over the mean, or of the
+    standard deviation if that is more."""
+    value, error = pl.col("value"), pl.col("standard_error")
+    mean, sd = (value.filter(pl.col("measure") == name).first() for name in ("mean", "sd"))
+    allowed = 0.1 * pl.max_horizontal((value - mean).abs(), sd) + 1e-9 * value.abs()
+    rough = provisions.filter(pl.col("measure") == "quantile", (error > allowed).fill_null(True))
+    known = describe(
+        rough.filter(error.is_not_null()), "at {level}: {value:,.0f} ± {standard_error:,.0f}"
+    )
+    return known + describe(rough.filter(error.is_null()), "at {level}: too few paths to tell")
+
+
+@check(
     valuation.POLICY_VALUES,
     "Their best estimate is nil, as a reserve is not a cash flow. Give their payments, sums "
-    "insured "
-    "and premiums.",
+    "insured and premiums.",
     blocking=False,
 )
 def reserves_have_cash_flows(policies: pl.DataFrame) -> Offences:
@@ -78,5 +96,6 @@ CHECKS = (
     values_reconcile,
     bounds_are_ordered,
     provisions_match_simulation,
+    provisions_are_precise,
     reserves_have_cash_flows,
 )

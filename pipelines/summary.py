@@ -67,9 +67,8 @@ def _basis(release: Release) -> Iterator[str]:
             f"  Experience    {row['deaths']:,.0f} deaths, at {row['estimate']:.1%} of the "
             f"population's level ({row['q05']:.1%} to {row['q95']:.1%})"
         )
-    for name in ("level", "trend"):
-        if margin := settings[f"valuation.{name}_margin"]:
-            yield f"  Margin        {margin} on the {name}"
+    for name, margin in release.margins.items():
+        yield f"  Margin        {margin} on the {name}, in every figure for the book"
     yield (
         f"  Model         {release.model}"
         + (f" by {fit['method']}" if release.model == "thesis" else "")
@@ -119,16 +118,17 @@ def _loss(release: Release) -> Iterator[str]:
 
 
 def _run_off(release: Release) -> Iterator[str]:
-    horizon = release.settings["ruin.horizon"]
-    [ruin] = _rows(release, "run_off_capital", measure="ruin", horizon=horizon)
+    about, horizon = release.about, release.settings["ruin.horizon"]
+    ruin = {row["horizon"]: row for row in _rows(release, "run_off_capital", measure="ruin")}
     [shock] = _rows(release, "run_off_capital", measure="solvency_longevity")
     yield f"Run-off, discounted at {release.discounting}"
-    yield _figure("Best-estimate liability", release.about["best_estimate"])
-    yield _figure(f"Provision, {percent(release.level)}", release.about["provision"])
-    yield (
-        _figure(f"Capital against ruin, {horizon} years", ruin["capital"])
-        + f"  (± {ruin['standard_error']:,.0f})"
+    yield _figure("Best-estimate liability", about["best_estimate"])
+    yield _figure(
+        f"Provision, {percent(release.level)}", about["provision"], release.provision_error
     )
+    for years, label in ((horizon, f"{horizon} years"), (None, "to the end")):
+        row = ruin[years]
+        yield _figure(f"Capital against ruin, {label}", row["capital"], row["standard_error"])
     yield _figure("Solvency II longevity shock", shock["capital"])
 
 
@@ -138,5 +138,5 @@ def _notes(release: Release) -> Iterator[str]:
         yield from ("Skipped, or read with an assumption", *notes)
 
 
-def _figure(label: str, value: float) -> str:
-    return f"  {label:<34}{value:>z20,.2f}"
+def _figure(label: str, value: float, error: float | None = None) -> str:
+    return f"  {label:<34}{value:>z20,.2f}" + (f"  (± {error:,.0f})" if error else "")

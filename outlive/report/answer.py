@@ -27,39 +27,76 @@ class Finding:
 
 
 def sentences(release: Release) -> Iterator[str]:
-    about, level = release.about, percent(release.level)
-    year, lives = about["valuation_year"], release.table("aggregation")["lives"][0]
+    for part in (_payments, _capital, _provision, _margins, _lifetimes):
+        if text := part(release):
+            yield text
+
+
+def _payments(release: Release) -> str:
+    net, lives = release.about["expected_payments"], release.table("aggregation")["lives"][0]
     has_reserves = release.table("portfolio")["reserve"].abs().sum() > 0
-    net = about["expected_payments"]
-    outcome = (
-        f"pay {rounded(net)}, net of premiums"
-        if net >= 0
-        else f"pay {rounded(-net)} less than its premiums"
+    return (
+        f"In {release.about['valuation_year']} this book of {lives:,} "
+        f"{'life' if lives == 1 else 'lives'} is expected to pay {rounded(abs(net))}"
+        + (", net of premiums" if net >= 0 else " less than its premiums")
+        + (", counting its closing reserves." if has_reserves else ".")
     )
-    yield (
-        f"In {year} this book of {lives:,} {'life' if lives == 1 else 'lives'} is expected to "
-        f"{outcome}{', counting its closing reserves' * has_reserves}."
-    )
-    yield (
-        f"Capital of {rounded(about['capital'])} on top of that covers the year's payments with "
+
+
+def _capital(release: Release) -> str:
+    capital, level = release.about["capital"], percent(release.level)
+    return (
+        f"Capital of {rounded(capital)} on top of that covers the year's payments with "
         f"probability {level}. It does not cover a change in the value of later ones."
-        + (f" {THESIS_CAUTION}" if release.model == "thesis" else "")
-    )
-    if about["provision"] is not None:
-        yield (
-            f"All future payments, less premiums, have a best-estimate value of "
-            f"{rounded(about['best_estimate'])} at 1 January {year}, discounted at "
-            f"{release.discounting}. A provision of {rounded(about['provision'])} meets them with "
-            f"probability {level}, allowing for both mortality and "
-            f"{'illustrative ' * release.has_example_returns}investment returns."
+        if capital >= 0
+        else f"With probability {level} the year's payments are at least {rounded(-capital)} below "
+        "that, so value at risk asks for no capital. Its risk lies further out: see the expected "
+        "shortfall."
+    ) + f" {THESIS_CAUTION}" * (release.model == "thesis")
+
+
+def _provision(release: Release) -> str:
+    about, level = release.about, percent(release.level)
+    if (provision := about["provision"]) is None:
+        return ""
+    is_illustrative = release.has_example_returns and any(release.settings["investment.mix"])
+    returns = "illustrative " * is_illustrative + "investment returns"
+    return (
+        "All future payments, less premiums, have a best-estimate value of "
+        f"{rounded(about['best_estimate'])} at 1 January {about['valuation_year']}, discounted at "
+        f"{release.discounting}. "
+        + (
+            f"A provision of {rounded(provision)} meets them with probability {level}"
+            if provision >= 0
+            else f"The provision is {rounded(provision)}: with probability {level} the premiums "
+            "meet the payments with that much to spare"
         )
+        + f", allowing for both mortality and {returns}."
+        + (
+            f" Its simulation error is about {rounded(float(f'{error:.2g}'))}."
+            if (error := release.provision_error)
+            else ""
+        )
+    )
+
+
+def _margins(release: Release) -> str:
+    named = [f"{percent(margin)} on its {name}" for name, margin in release.margins.items()]
+    return (
+        f"The book's mortality has a margin of {' and '.join(named)}. Every figure for the book "
+        "includes that, even those called expected or a best estimate."
+    ).replace(" -", " −") * bool(named)
+
+
+def _lifetimes(release: Release) -> str:
+    about = release.about
     lifetimes = [
         f"{person} of 65 can expect to live {years:.1f} more years"
         for person, years in (("a woman", about["e65_female"]), ("a man", about["e65_male"]))
         if years is not None
     ]
-    if lifetimes:
-        yield f"In the population, as mortality goes on changing, {', and '.join(lifetimes)}."
+    text = f"In the population, as mortality goes on changing, {', and '.join(lifetimes)}."
+    return text * bool(lifetimes)
 
 
 def what_moved(release: Release, previous: Release | None) -> Section:
@@ -109,5 +146,5 @@ def findings(release: Release) -> Iterator[Finding]:
 def _moved(change: float | None, base: float) -> str:
     if not change or abs(change) < 1e-9 * abs(base):
         return "is unchanged"
-    share = f" ({abs(change / base):.1%})" if base > 0 else ""
+    share = f" ({abs(change / base):.1%})" if min(base, base + change) > 0 else ""
     return f"has {'risen' if change > 0 else 'fallen'} by {rounded(abs(change))}{share}"

@@ -45,8 +45,20 @@ class Release:
         return f"the spot rates in {curve['file']}" if curve["file"] else percent(curve["rate"])
 
     @property
+    def provision_error(self) -> float | None:
+        """Null if there were too few paths for the level."""
+        row = self.table("provisions").filter(measure="quantile", level=self.level)
+        return row["standard_error"][0]
+
+    @property
+    def margins(self) -> dict[str, float]:
+        """Those on mortality that are not nil."""
+        found = {name: self.settings.get(f"valuation.{name}_margin") for name in ("level", "trend")}
+        return {name: margin for name, margin in found.items() if margin}
+
+    @property
     def has_example_returns(self) -> bool:
-        return any(self.settings["investment.mix"]) and all(
+        return all(
             self.settings[f"investment.{name}"] == getattr(InvestmentSettings(), name)
             for name in ("excess_returns", "volatilities")
         )

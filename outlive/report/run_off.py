@@ -76,15 +76,17 @@ def _provisions(release: Release) -> Table:
             percent(row["level"]),
             amount(row["value"]),
             amount(row["simulated"]),
+            amount(row["standard_error"]),
             amount(tails[row["level"]]),
         ]
         for row in table.filter(measure="quantile").sort("level").iter_rows(named=True)
     ]
     caption = (
         "The assets that meet every payment with each probability, when they are invested as "
-        "below. The provision blends two comonotonic bounds; a simulation stands beside it."
+        "below. The provision blends two comonotonic bounds; a simulation stands beside it. Both "
+        "rest on the same draws of mortality. Negative assets are borrowed at the same returns."
     )
-    return Table("Provisions", caption, ["Probability", "Provision", "Simulated", "TVaR"], rows)
+    return Table("Provisions", caption, ["Level", "Provision", "Simulated", "Error", "TVaR"], rows)
 
 
 def _mix(release: Release) -> Table:

@@ -129,7 +129,7 @@ class ValuationSettings(Section):
     year: AutoYear = None
     """Year whose loss is computed. Auto: the year after the cause model's last."""
     rates: Literal["life_table", "band"] = "life_table"
-    """Where a policy's probability of death comes from: its single age, or its age band."""
+    """The probability of death in the one-year loss: that of a single age, or of its band."""
     intensity: Literal["probability", "hazard"] = "probability"
     """Poisson intensity of death: q, or −log(1 − q), which overstates expected deaths."""
     level_margin: Annotated[float, Field(gt=-1, le=2), Number] = 0

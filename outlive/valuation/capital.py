@@ -75,36 +75,32 @@ def _by_simulation(
     )
     rows: list[tuple[object, ...]] = []
     for horizon in dict.fromkeys((1, ruin.horizon, None)):
-        rows += [
-            (
-                "ruin",
-                horizon,
-                ruin.probability,
-                *astuple(surplus.least_capital(ruin.probability, horizon)),
-            )
-        ]
+        least = surplus.least_capital(ruin.probability, horizon)
+        rows.append(("ruin", horizon, ruin.probability, *astuple(least)))
         if limit:
-            rows += [
-                (
-                    "deficit",
-                    horizon,
-                    limit,
-                    *astuple(surplus.least_capital_for_deficit(limit, horizon, discount)),
-                )
-            ]
+            least = surplus.least_capital_for_deficit(limit, horizon, discount)
+            rows.append(("deficit", horizon, limit, *astuple(least)))
     capital = pl.DataFrame(rows, _CAPITAL, orient="row").with_columns(
         pl.col("capital") - values["best_estimate"]
     )
     shock = pl.DataFrame({"measure": "solvency_longevity", "capital": values["longevity_shock"]})
-    quantiles = [("quantile", p, *astuple(surplus.least_provision(1 - p))) for p in LEVELS]
+    quantiles = [
+        ("quantile", level, *astuple(surplus.least_provision(1 - level)))
+        for level in _levels(settings.risk)
+        if surplus.has_paths_for(1 - level)
+    ]
     names = ["measure", "level", "simulated", "standard_error"]
     return pl.concat([capital, shock], how="diagonal"), pl.DataFrame(quantiles, names, orient="row")
+
+
+def _levels(risk: RiskSettings) -> list[float]:
+    return sorted({*LEVELS, risk.capital_level, *risk.extra_levels})
 
 
 def _provisions(
     laws: dict[str, Distribution], best_estimate: float, risk: RiskSettings
 ) -> pl.DataFrame:
-    levels = sorted({*LEVELS, risk.capital_level, *risk.extra_levels})
+    levels = _levels(risk)
     retentions = {level: laws["value"].quantile(level) for level in levels}
 
     def measures(law: Distribution) -> Iterator[tuple[str, float | None, float]]:

@@ -16,6 +16,7 @@ from outlive.valuation.contracts import Contracts, GroupedBook, net_outgo, rated
 
 LIFE_YEARS = 60_000  # simulated in each outcome
 _BATCH = 200
+_STRATIFIED = 200  # lives, the riskiest first
 # With more pairs of cohort and multiplier, a draw's effect is found at rounded multipliers.
 _MOST_GROUPS, _LOG_STEP = 1000, 0.2
 
@@ -48,6 +49,9 @@ def simulate_run_off(
     sampled = book.policies.take(chosen)
     lives = _tabulate(book, sampled, np.arange(len(chosen)), sampled.multiplier, forces)
     cohorts = np.unique(groups.cohort)
+    # A quantile may turn on one large policy, so each of those dies in just its share of draws.
+    riskiest = np.argsort(-variances[chosen], kind="stable")[:_STRATIFIED]
+    strata = _latin_hypercube(len(riskiest), count, random_stream(seed, "strata"))
 
     def flows(rows: _Rows, q: Floats, luck: Floats, scale: Floats) -> Floats:
         place = np.searchsorted(cohorts, rows.cohort)
@@ -63,7 +67,9 @@ def simulate_run_off(
         rng, shape = random_stream(seed, "deaths", int(which[0])), (len(chosen), len(which))
         q, root = book.basis.drawn_q(cohorts, which), np.sqrt(weights)[:, None]
         signs = np.where(rng.random(shape) < (1 + 1 / root) / 2, 1.0, -1.0)
-        return expected(q), flows(lives, q, rng.random(shape), signs * root)
+        luck = rng.random(shape)
+        luck[riskiest] = strata[:, which]
+        return expected(q), flows(lives, q, luck, signs * root)
 
     reserves = np.zeros(len(forces) + 1)
     for t in reversed(range(len(forces))):
@@ -72,6 +78,12 @@ def simulate_run_off(
     parts = in_parallel(batch, np.array_split(np.arange(count), -(-count // _BATCH)))
     means, chance = (np.concatenate(each) for each in zip(*parts, strict=True))
     return Outcomes(means + rounding, means + rounding + chance)
+
+
+def _latin_hypercube(rows: int, count: int, rng: np.random.Generator) -> Floats:
+    """Each row has one uniform number in each 1/count of the unit interval, in random order."""
+    places = rng.permuted(np.tile(np.arange(count), (rows, 1)), axis=1)
+    return (places + rng.random(places.shape)) / count
 
 
 def _sample(book: GroupedBook, variances: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:

@@ -49,6 +49,9 @@ class Surplus:
             flows, returns.means(steps), returns.volatility, shocks
         )
 
+    def has_paths_for(self, probability: float) -> bool:
+        return probability * len(self._needed) >= _FEWEST_RUINS
+
     def least_capital(self, probability: float, horizon: int | None = None) -> Capital:
         """The least starting assets for which ruin within so many steps has that probability."""
         return self._quantile(self._needed[:, :horizon].max(axis=1), probability)
@@ -84,7 +87,7 @@ class Surplus:
 
     def _quantile(self, needed: Floats, probability: float) -> Capital:
         require_level(probability)
-        if probability * len(needed) < _FEWEST_RUINS:
+        if not self.has_paths_for(probability):
             raise InputError(
                 f"{len(needed):,} paths are too few for a probability of {probability:g}. Use at "
                 f"least {np.ceil(_FEWEST_RUINS / probability):,.0f}."

@@ -209,6 +209,11 @@ FAULTS = [
         "at 0.9",
     ),
     (
+        "provisions.provisions_are_precise",
+        changed("standard_error", pl.col("level") == 0.99, pl.col("value")),
+        "at 0.99",
+    ),
+    (
         "policy_values.reserves_have_cash_flows:policies",
         lambda f: f.with_columns(annual_payment=0, reserve=5),
         "policy 007",

@@ -150,6 +150,7 @@ def test_the_page_in_a_browser(two, browser, width):
     assert text.startswith("The deaths and population in this run are simulated")
     capital = two.column("select capital from headlines")[0]
     assert f"Capital of {capital:,.0f} on top" in text
+    assert "has a margin of −10% on its level" in text
     assert "Since release first, the one-year capital has risen" in text
     labels = page.get_by_label("Capital by segment").locator(".ytick").all_text_contents()
     assert set(TYPED) <= set(labels)

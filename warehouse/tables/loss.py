@@ -105,7 +105,7 @@ VALUATION_BASIS = Table(
 
 POLICIES = Table(
     "policies",
-    "Each policy with the mortality that it is valued on.",
+    "Each policy, with the mortality of its one-year loss.",
     (POLICY_ID,),
     (c.SEX, c.AGE, c.AGE_FROM, c.Q, _MULTIPLIER, *TERMS),
 )

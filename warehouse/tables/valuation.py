@@ -74,7 +74,7 @@ POLICY_VALUES = Table(
     ),
 )
 
-_SIMULATED = "except for the usual quantiles"
+_SIMULATED = "except for quantiles with ten paths beyond them"
 PROVISIONS = Table(
     "provisions",
     "Measures of the present value of all future net outgo, with random mortality, and discounted "

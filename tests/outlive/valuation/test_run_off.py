@@ -245,6 +245,22 @@ def test_a_book_of_one_life_has_the_single_annuitys_provision():
         assert [ours, simulated] == pytest.approx([law.quantile(level)] * 2, rel=0.01)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("q", "provision"), [(0.0053, 100), (0.0047, 0)])
+def test_a_provision_that_turns_on_one_death(q, provision, seed):
+    multiplier = q / BASIS.q()[121 + 60, 0]
+    cover = book({"sum_insured": 104, "term": 1, "mortality_multiplier": multiplier})
+    found = tables(cover, seed=seed, **{"investment.mix": [0, 0]})["provisions"]
+    row = found.filter(measure="quantile", level=0.995).select("value", "simulated").row(0)
+    assert row == pytest.approx([provision] * 2, abs=1e-9)
+
+
+def test_every_level_is_simulated_that_has_the_paths():
+    given = {"risk.capital_level": 0.999, "risk.extra_levels": [0.9999], "run_off.draws": 500}
+    found = tables(book({"annual_payment": 1}), **given)["provisions"].filter(measure="quantile")
+    assert found.filter(pl.col("standard_error").is_null())["level"].to_list() == [0.9999]
+
+
 def test_the_tables_of_a_mixed_book():
     found = tables(book(*MIXED), shifted(np.random.default_rng(0).normal(0, 0.1, 4000)))
     sources = (
