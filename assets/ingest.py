@@ -11,7 +11,7 @@ from outlive.sources.experience_file import read_experience
 from outlive.sources.file import CAUSE_DEATHS, POPULATION, SINGLE_AGE_DEATHS
 from outlive.sources.portfolio_file import read_policies
 from resources.archive import Archive
-from resources.store import empty
+from resources.frames import empty
 from warehouse.tables import data, loss, records
 
 

@@ -42,15 +42,22 @@ def inputs(
     standing: dg.ResourceParam[Callable[[], Settings | None]],
 ) -> Iterator[dg.MaterializeResult]:
     release, config = context.partition_key, context.op_execution_context.op_config
-    given = dict(flatten(config["values"]))
+    given, replaces = dict(flatten(config["values"])), config["replace"]
+    if _repeats_a_success(context):
+        context.log.info("This run has succeeded before, so its values are not applied again")
+        given, replaces = {}, False
     with refusing_bad_input():
         require_release_name(release)
+        # A run of just some stages leaves its inputs for a later one to take up.
+        will_publish = dg.AssetKey(RELEASES.name) in context.job_def.asset_layer.selected_asset_keys
+        if not (replaces and will_publish):
+            store.resume(release)
         stored, files = store.peek(release, SETTINGS), store.peek(release, INPUT_FILES)
-        is_new = config["replace"] or stored.is_empty()
+        is_new = replaces or stored.is_empty()
         start = from_text(dict(stored.iter_rows())) if not is_new else None
-        start = start or (None if config["replace"] else standing())
+        start = start or (None if replaces else standing())
         # A preset can take effect only where nothing is set.
-        kept = set(ROLES) if "preset" in given else None
+        kept = set(ROLES) if start and given.get("preset", start.preset) != start.preset else None
         own = start.model_dump(mode="json", include=kept) if start else {}
         settings = resolve(dict(flatten(own)) | given)
         again = set(ROLES) if is_new else set(ROLES) & set(given)
@@ -62,10 +69,18 @@ def inputs(
                 [files.filter(~pl.col("role").is_in(again)), _copy(settings, again, archive)]
             ),
         }
+        if will_publish and (given or is_new):
+            store.begin(release)
         # With new inputs it will be published anew; a mere rerun keeps its place among the others.
         store.save(release, frames, {}, _VERSION, forget=[RELEASES] if given or is_new else [])
         results = materialised(store, release, _TABLES)
     yield from results
+
+
+def _repeats_a_success(context: dg.AssetExecutionContext) -> bool:
+    """A re-execution has the first run's values, whose files may have changed on disk since."""
+    earlier = filter(None, {context.run.parent_run_id, context.run.root_run_id})
+    return any(run and run.is_success for run in map(context.instance.get_run_by_id, earlier))
 
 
 def _copy(settings: Settings, roles: Collection[str], archive: Archive) -> pl.DataFrame:

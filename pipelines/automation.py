@@ -30,6 +30,7 @@ SYDNEY = "Australia/Sydney"
 FINGERPRINT = "outlive/fingerprint"
 # On a release that the annual refresh runs. That job fails with it, and one notice is enough.
 _ANNUAL = "outlive/annual"
+_RUNNING = "A run of these inputs is under way."
 _UNFINISHED = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STARTED", "CANCELING")]
 
 
@@ -99,8 +100,8 @@ def _annual_refresh(
             log(f"{name}: {outcome}")
     mark = _fingerprint(settings)
     running = instance.get_runs_count(dg.RunsFilter(statuses=_UNFINISHED, tags={FINGERPRINT: mark}))
-    if earlier := _release_with(home, mark) or (running and "that is now running"):
-        log(f"The release {earlier} has these inputs, so there is no new one.")
+    if earlier := _already_published(home, mark, settings) or (running and _RUNNING):
+        log(f"{earlier} There is no new release.")
     else:
         refresh(settings, _name(mark), home, log, tags={FINGERPRINT: mark, _ANNUAL: "true"})
 
@@ -123,9 +124,9 @@ def _watch(
         return dg.SkipReason("Waiting for another run, which may have these inputs.")
 
     mark = _fingerprint(settings)
-    name = _release_with(home, mark)
-    was_tried = name or context.instance.get_runs_count(dg.RunsFilter(tags={FINGERPRINT: mark}))
-    decided = f"The release {name} has these inputs." if name else "These inputs have been run."
+    earlier = _already_published(home, mark, settings)
+    was_tried = earlier or context.instance.get_runs_count(dg.RunsFilter(tags={FINGERPRINT: mark}))
+    decided = earlier or "These inputs have been run."
     cursor = json.dumps([now, since, decided])
     if was_tried:
         return dg.SensorResult(skip_reason=decided, cursor=cursor)
@@ -163,12 +164,21 @@ def _fingerprint(settings: Settings) -> str:
     return fingerprint(settings, used + [(role, f.sha256) for role, f in files if role != DATA])
 
 
-def _release_with(home: Home, mark: str) -> str | None:
+def _already_published(home: Home, mark: str, settings: Settings) -> str | None:
+    """Which release has these inputs, in words. If the main views show another, as they do after an
+    edit is undone, the webhook is told."""
     if not home.warehouse.exists():
         return None
     with published(home) as warehouse:
-        query = "SELECT min(release) FROM releases WHERE fingerprint = ?"
-        return warehouse.connection.execute(query, [mark]).fetchall()[0][0]
+        query = "SELECT arg_max(release, published_at) FROM releases WHERE fingerprint = ?"
+        name = warehouse.connection.execute(query, [mark]).fetchall()[0][0]
+        latest = warehouse.choose(None)
+    text = name and f"The release {name} has these inputs."
+    if name and name != latest:
+        text += f" The main views show {latest}, which does not. `outlive run` publishes anew."
+        if webhook := settings.operations.webhook:
+            notify(webhook, {"text": f"Outlive: {text}", "release": name, "job": None, "run": None})
+    return text
 
 
 def _name(mark: str) -> str:

@@ -62,8 +62,8 @@ def _flush_at_checkpoints(connection: sqlite3.Connection, _: object) -> None:
 
 
 @contextmanager
-def instance_for(home: Home, release: str) -> Iterator[dg.DagsterInstance]:
-    """The instance, with the release among its partitions."""
+def instance_for(home: Home, *releases: str) -> Iterator[dg.DagsterInstance]:
+    """The instance, with the releases among its partitions."""
     home.create()
     events = {
         "module": __name__,
@@ -73,7 +73,7 @@ def instance_for(home: Home, release: str) -> Iterator[dg.DagsterInstance]:
     with FileLock(home.dagster / "lock"):  # two first runs would both create its tables
         reference = InstanceRef.from_dir(str(home.dagster), overrides={"event_log_storage": events})
         instance = dg.DagsterInstance.from_ref(reference)
-        instance.add_dynamic_partitions(str(PARTITIONS.name), [release])
+        instance.add_dynamic_partitions(str(PARTITIONS.name), list(releases))
         bury_the_dead(home, instance)
     with instance:
         yield instance

@@ -8,8 +8,10 @@ from pathlib import Path
 
 from outlive.errors import SettingsError
 from outlive.names import HOME_VARIABLE
+from pipelines.instance import instance_for
 from pipelines.settings import CONFIG_VARIABLE, standing_file, standing_settings
 from resources.home import Home
+from resources.published import published
 
 # The UI has no log-in, and can run anything that its user can.
 LOOPBACK = "127.0.0.1"
@@ -26,6 +28,7 @@ def serve(home: Home, port: int, config: Path | None) -> None:
     settings = standing_settings(home)
     _require_free(port)
     home.create()
+    _add_partitions(home)
     (home.dagster / "workspace.yaml").write_text(WORKSPACE)
     os.environ |= {HOME_VARIABLE: str(home.path), "DAGSTER_HOME": str(home.dagster)}
     state = (
@@ -41,6 +44,13 @@ def serve(home: Home, port: int, config: Path | None) -> None:
     if os.name == "posix":
         os.execv(sys.executable, command)  # so that signals reach Dagster
     sys.exit(subprocess.call(command))
+
+
+def _add_partitions(home: Home) -> None:
+    """A home that was restored from a backup has releases that Dagster has not heard of."""
+    if home.warehouse.exists():
+        with published(home) as warehouse, instance_for(home, *reversed(warehouse.names)):
+            pass
 
 
 def _require_free(port: int) -> None:

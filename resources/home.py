@@ -43,6 +43,10 @@ class Home:
         return self.path / "work" / "working.duckdb"
 
     @property
+    def drafts(self) -> Path:
+        return self.working.with_name("drafts.json")
+
+    @property
     def lock(self) -> Path:
         return self.path / "work" / "lock"
 

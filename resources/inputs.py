@@ -13,7 +13,8 @@ import polars as pl
 
 from outlive.mortality.forecasting.models import Projections
 from outlive.settings.keys import from_text
-from resources.store import Loaded, rows_of_parts
+from resources.frames import rows_of_parts
+from resources.store import Loaded
 from warehouse.registry import TABLES, table_of
 
 # Arguments that are built from several tables, and the settings that they read.

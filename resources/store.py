@@ -5,8 +5,7 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
-from hashlib import sha256
+from functools import cached_property, partial
 from typing import Any
 
 import dagster as dg
@@ -15,9 +14,12 @@ from filelock import FileLock, Timeout
 
 from outlive.errors import InputError
 from resources.disk import writing
+from resources.drafts import Draft, draft_of, record_draft
+from resources.frames import conform, content_hash, empty, read_table, rows_of_parts
 from resources.gate import require_sound
 from resources.home import Home
 from resources.liveness import alive
+from resources.published import published
 from warehouse.database import Connection, connect, quoted
 from warehouse.publishing import publish
 from warehouse.registry import TABLES, table_of
@@ -25,16 +27,6 @@ from warehouse.schema import HISTORY, Table
 from warehouse.tables.forecasts import BACKTEST
 from warehouse.tables.records import CHECKS, LINEAGE, RELEASES
 from warehouse.views import HEADLINES
-
-_TYPES = {
-    "VARCHAR": pl.String,
-    "INTEGER": pl.Int32,
-    "BIGINT": pl.Int64,
-    "DOUBLE": pl.Float64,
-    "BOOLEAN": pl.Boolean,
-    "DATE": pl.Date,
-    "TIMESTAMP": pl.Datetime,
-}
 
 
 @dataclass(frozen=True)
@@ -49,17 +41,48 @@ class Store:
     """Reads and writes the tables of releases. Each write is one transaction.
 
     From first use until `close` it holds a lock, so a second run waits its turn: DuckDB itself
-    would fail at once.
+    would fail at once. A run and its re-executions give the same `run`.
     """
 
-    def __init__(self, home: Home, on_wait: Callable[[str], None] = lambda _: None) -> None:
-        self._home, self._on_wait = home, on_wait
+    def __init__(
+        self, home: Home, warn: Callable[[str], None] = lambda _: None, run: str = "none"
+    ) -> None:
+        self._home, self._warn, self._run = home, warn, run
+        self._resumed: set[str] = set()
         self._lock = FileLock(home.lock)
         self._opened = ExitStack()
 
     def close(self) -> None:
         self._disconnect()
         self._lock.release(force=True)
+
+    def resume(self, release: str) -> None:
+        """Go back to the release as it is published, if another run gave it inputs and then failed,
+        or the warehouse has been restored from a backup. Neither may reach the user as a rerun."""
+        if release in self._resumed:
+            return
+        self._resumed.add(release)
+        ours, draft = _identity(partial(self.peek, release)), draft_of(self._home, release)
+        if draft.run == self._run or not self._home.warehouse.exists():
+            return
+        with published(self._home) as warehouse:
+            if release not in warehouse.names:
+                return
+            read = partial(read_table, warehouse.connection, release)
+            if draft == (current := Draft(based_on=_identity(read))):
+                return
+            if ours != current.based_on:
+                self._warn(f"Taking {release} as it is published, and not as it was last worked on")
+                with self._transaction():
+                    for table in TABLES.values():
+                        self._replace(release, table, read(table))
+        record_draft(self._home, release, current)
+
+    def begin(self, release: str) -> None:
+        """What this run now stores for the release stands only if it is published."""
+        assert self._lock.is_locked
+        self._resumed.add(release)
+        record_draft(self._home, release, Draft(run=self._run))
 
     def versions(
         self, release: str, names: Iterable[str], *, unchecked: bool = False
@@ -68,6 +91,7 @@ class Store:
 
         A check sets `unchecked`, as it has yet to judge them.
         """
+        self.resume(release)
         lineage, checks = self.peek(release, LINEAGE), self.peek(release, CHECKS)
         return require_sound(release, list(names), lineage, checks, unchecked)
 
@@ -85,8 +109,7 @@ class Store:
 
     def peek(self, release: str, table: Table) -> pl.DataFrame:
         """A table as it stands, sound or not; empty if it was never stored."""
-        query = f"SELECT * EXCLUDE release FROM {HISTORY}.{table.name} WHERE release = ?"
-        return _conform(self._connection.sql(query, params=[release]).pl(), table)
+        return read_table(self._connection, release, table)
 
     def save(
         self,
@@ -100,11 +123,13 @@ class Store:
         records = []
         with self._transaction():
             for table, given in frames.items():
-                frame = _conform(given, table)
+                frame = conform(given, table)
                 self._replace(release, table, frame)
+                # When a release was published is no part of its content.
+                frame = frame.drop("published_at", strict=False)
                 pieces = [frame, *(rows_of_parts(frame, [part]) for part in table.parts)]
                 records += [
-                    (name, len(piece), _hash(piece), code_version, _as_json(inputs))
+                    (name, len(piece), content_hash(piece), code_version, _as_json(inputs))
                     for name, piece in zip(table.versioned_names, pieces, strict=True)
                 ]
             lineage = pl.DataFrame(records, empty(LINEAGE).schema, orient="row")
@@ -138,7 +163,7 @@ class Store:
     def earlier_checks(self, made_from: str) -> pl.DataFrame:
         """The results of a table's checks, if any release has them for this code and input."""
         query = f"SELECT DISTINCT * EXCLUDE release FROM {HISTORY}.checks WHERE made_from = ?"
-        return _conform(self._connection.sql(query, params=[made_from]).pl(), CHECKS)
+        return conform(self._connection.sql(query, params=[made_from]).pl(), CHECKS)
 
     def headlines(self, release: str) -> dict[str, Any]:
         query = f"FROM ({HEADLINES.query}) WHERE release = ?"
@@ -151,17 +176,21 @@ class Store:
 
     def record_checks(self, release: str, table: str, results: pl.DataFrame) -> None:
         with self._transaction():
-            self._replace(release, CHECKS, _conform(results, CHECKS), [table])
+            self._replace(release, CHECKS, conform(results, CHECKS), [table])
 
     def publish(self, release: str) -> None:
         self.versions(release, [RELEASES.name])
         try:
             self.versions(release, [table.name for table in BACKTEST])
         except InputError:  # there is none, or it is of other data or settings
+            if len(self.peek(release, BACKTEST[-1])):
+                self._warn("The release has changed, so its backtest is dropped")
             with self._transaction():
                 self._forget(release, BACKTEST)
+        identity = _identity(partial(self.peek, release))
         self._disconnect()
         publish(self._home.working, self._home.warehouse, release)
+        record_draft(self._home, release, Draft(based_on=identity))
 
     @cached_property
     def _connection(self) -> Connection:
@@ -169,7 +198,7 @@ class Store:
         try:
             self._lock.acquire(blocking=False)
         except Timeout:
-            self._on_wait(f"Waiting for another run in {self._home.path} to finish")
+            self._warn(f"Waiting for another run in {self._home.path} to finish")
             self._lock.acquire()
         if not self._home.working.exists():
             # It is made apart, so that a crash cannot leave half of one. A lost one starts from
@@ -227,16 +256,14 @@ class Store:
 def store_resource(context: dg.InitResourceContext) -> Iterator[Store]:
     assert context.log is not None and context.run
     home = Home.find(context.resource_config["home"])
-    with alive(home, context.run.run_id), closing(Store(home, context.log.warning)) as store:
+    store = Store(home, context.log.warning, context.run.root_run_id or context.run.run_id)
+    with alive(home, context.run.run_id), closing(store):
         yield store
 
 
-def rows_of_parts(frame: pl.DataFrame, parts: Sequence[str]) -> pl.DataFrame:
-    return frame.filter(pl.first().str.extract(r"^([^.]+)").is_in(parts))
-
-
-def empty(table: Table) -> pl.DataFrame:
-    return pl.DataFrame(schema={column.name: _TYPES[column.type] for column in table.columns})
+def _identity(read: Callable[[Table], pl.DataFrame]) -> str:
+    """Of a whole release."""
+    return content_hash(read(LINEAGE)) + content_hash(read(RELEASES))
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -249,19 +276,3 @@ def _rows(about: Sequence[str]) -> str:
 
 def _as_json(inputs: Mapping[str, str]) -> str:
     return json.dumps(dict(inputs), sort_keys=True)
-
-
-def _hash(frame: pl.DataFrame) -> str:
-    digest = sha256()
-    for part in frame.iter_slices(200_000):
-        digest.update(part.write_csv().encode())
-    return digest.hexdigest()[:16]
-
-
-def _conform(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
-    """The declared columns and types, in key order. NaN and infinity become null, which a column
-    refuses unless it is declared to take one."""
-    frame = frame.select(pl.col(c.name).cast(_TYPES[c.type]) for c in table.columns)
-    numbers = pl.col(pl.Float64)
-    frame = frame.with_columns(pl.when(numbers.is_finite()).then(numbers))
-    return frame.sort(table.key_names, nulls_last=True, maintain_order=True) if table.key else frame

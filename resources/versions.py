@@ -15,7 +15,7 @@ _PACKAGES = ("outlive", "assets", "data_checks", "resources", "warehouse")
 # The libraries whose arithmetic or reading is in the results.
 _LIBRARIES = ("numpy", "scipy", "numba", "polars", "fastexcel", "arviz-stats")
 # What every table passes through.
-_FRAMEWORK = ("assets.stage", "resources.inputs", "resources.store")
+_FRAMEWORK = ("assets.stage", "resources.frames", "resources.inputs", "resources.store")
 _IMPORT = re.compile(r"^\s*from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 

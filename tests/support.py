@@ -101,9 +101,8 @@ class Warehouse:
         return Warehouse(shutil.copytree(self.home, folder / "home"))
 
     def versions(self, release):
-        """Of every table but the record of publishing."""
         query = f"select table_name, data_version from history.lineage where release = '{release}'"
-        return dict(self.frame(f"{query} and table_name != 'releases'").rows())
+        return dict(self.frame(query).rows())
 
     def settings(self):
         return from_text(dict(self.frame("select setting, setting_value from settings").rows()))

@@ -25,6 +25,10 @@ def run(warehouse, release, **given):
     refresh(resolve(QUICK | given), release, Home(warehouse.home), lambda _: None)
 
 
+def with_values(**values):
+    return {"ops": {"inputs": {"config": {"values": values}}}}
+
+
 def test_bad_real_files_stop_the_run_and_change_nothing(published, australia, tmp_path):
     folder = tmp_path / "data"
     folder.mkdir()
@@ -44,8 +48,9 @@ def test_data_that_failed_a_check_is_never_used_later(published, sample_folder):
     path = sample_folder / "simulated-deaths-mental.xlsx"
     path.write_bytes(with_cell(path.read_bytes(), 1, "M30", -1))
     before = published.path.read_bytes()
-    with pytest.raises(InputError, match="values_in_range"):
-        run(published, "first", data=sample_folder)
+    reading = dg.AssetSelection.groups("inputs", "ingest")
+    config = with_values(data=str(sample_folder))
+    assert "values_in_range" in rerun(published, "first", reading, run_config=config)[1]
     # The tables of the good run are still stored, behind the bad one.
     for selection in (VALIDATED, ["deaths"], PUBLISH):
         result, words = rerun(published, "first", selection)
@@ -68,11 +73,32 @@ def test_data_that_failed_a_check_is_never_used_later(published, sample_folder):
 
 
 def test_new_settings_cannot_be_published_over_old_results(published):
-    config = {"ops": {"inputs": {"config": {"values": {"model": {"min_age": 65}}}}}}
-    assert rerun(published, "first", dg.AssetSelection.groups("inputs"), run_config=config)[
-        0
-    ].success
+    inputs, config = dg.AssetSelection.groups("inputs"), with_values(model={"min_age": 65})
+    assert rerun(published, "first", inputs, run_config=config)[0].success
     assert "settings.model has changed since" in rerun(published, "first", PUBLISH)[1]
+
+
+def test_a_failed_run_leaves_nothing_for_a_rerun_to_publish(published, tmp_path):
+    (book := tmp_path / "bad.csv").write_text("policy_id,sex,age,annual_payment\n1,male,70,lots\n")
+    before = published.frame("from lineage order by all"), published.frame("from releases")
+    with pytest.raises(InputError, match="lots"):
+        run(published, "first", portfolio=book, **{"valuation.level_margin": -0.2})
+    assert rerun(published, "first", PUBLISH)[0].success
+    assert published.frame("from lineage order by all").equals(before[0])
+    assert published.frame("from releases").equals(before[1])
+
+
+def test_a_rerun_does_not_undo_the_restoring_of_a_backup(published):
+    backup, before = published.path.read_bytes(), published.versions("first")
+    last = dg.AssetSelection.groups("inputs", "valuation", "publish")
+    # The preset that it already has resets nothing.
+    config = with_values(run_off={"interest": 0.05}, preset="default", ruin={"horizon": 5})
+    assert rerun(published, "first", last, run_config=config)[0].success
+    assert published.versions("first") != before
+    assert published.settings().model.min_age == QUICK["model.min_age"]
+    published.path.write_bytes(backup)
+    assert rerun(published, "first", PUBLISH)[0].success
+    assert published.versions("first") == before
 
 
 def test_ctrl_c_stops_quietly(tmp_path):

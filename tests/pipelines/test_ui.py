@@ -159,6 +159,16 @@ def test_the_sensor_runs_a_new_book_and_tells_of_a_bad_one(ui):
     reused = ui.instance.get_latest_materialization_event(dg.AssetKey("parameters"))
     assert "reused from" in reused.asset_materialization.metadata
 
+    # The edit is undone. No release is opened, and re-executing the last does not read the file.
+    book.write_text(QUICK_BOOK)
+    wait_for(lambda: ui.server.notices)
+    assert "The main views show" in ui.server.notices.pop()["text"]
+    again = """mutation($id: String!) { launchRunReexecution(
+        reexecutionParams: {parentRunId: $id, strategy: ALL_STEPS}) { __typename } }"""
+    ask(ui, again, id=(first := runs(ui, sensor_name="new_inputs")[0].run_id))
+    assert finished(ui, parent_run_id=first) == ["SUCCESS"]
+    assert ui.warehouse.value("select annual_payment from portfolio where age = 65") == 1300
+
     before = ui.warehouse.path.read_bytes()
     book.write_text(QUICK_BOOK.replace("1200", "lots"))
     [notice] = wait_for(lambda: ui.server.notices)
