@@ -19,9 +19,11 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# ARGS names the folder that holds australia/ and other/.
+# ARGS names the folder that holds australia/ and other/. pystmomo asks for pandas 2, so it is
+# installed without its requirements.
 benchmark: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmarks]'
+	$(BIN)/python -m pip install --quiet --no-deps pystmomo==0.1.1
 	$(BIN)/python -m benchmarks.aggregation
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.challengers $(ARGS)/other

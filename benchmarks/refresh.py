@@ -53,7 +53,7 @@ def fit(folder: Path) -> None:
 
 
 def runs(folder: Path, home: Path) -> None:
-    """It leaves the last run and its backtest in `home`."""
+    """It leaves its releases in `home`."""
     run = [PROGRAM, "run", "--data", folder, "--home", home]
 
     def show(name: str, commands: list[list], anew: bool = False) -> None:
