@@ -83,8 +83,7 @@ def automation(home: Home, operations: OperationsSettings) -> dg.Definitions:
             release = run.tags.get("dagster/partition")
             cause = failure(context.instance, run.run_id) or context.failure_event.message
             text = f"Outlive's {f'release {release}' if release else run.job_name} failed.\n{cause}"
-            message = {"text": text, "release": release, "job": run.job_name, "run": run.run_id}
-            notify(settings.operations.webhook, message)
+            notify(settings.operations.webhook, text, release, run.job_name, run.run_id)
 
     return dg.Definitions(
         jobs=[annual_refresh], schedules=[yearly], sensors=[new_inputs, failed_runs]
@@ -173,11 +172,13 @@ def _already_published(home: Home, mark: str, settings: Settings) -> str | None:
         query = "SELECT arg_max(release, published_at) FROM releases WHERE fingerprint = ?"
         name = warehouse.connection.execute(query, [mark]).fetchall()[0][0]
         latest = warehouse.choose(None)
-    text = name and f"The release {name} has these inputs."
-    if name and name != latest:
+    if name is None:
+        return None
+    text = f"The release {name} has these inputs."
+    if name != latest:
         text += f" The main views show {latest}, which does not. `outlive run` publishes anew."
         if webhook := settings.operations.webhook:
-            notify(webhook, {"text": f"Outlive: {text}", "release": name, "job": None, "run": None})
+            notify(webhook, f"Outlive: {text}", name)
     return text
 
 

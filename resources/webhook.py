@@ -1,7 +1,6 @@
-"""Telling someone that a run failed."""
+"""Telling someone that a run failed, or that the main views are out of date."""
 
 import time
-from collections.abc import Mapping
 
 import httpx
 
@@ -10,8 +9,11 @@ from outlive.errors import InputError
 _WAITS = (0, 1, 4)
 
 
-def notify(url: str, message: Mapping[str, str | None]) -> None:
-    """POST it as JSON. An error leaves the address out, as that may hold a secret."""
+def notify(
+    url: str, text: str, release: str | None, job: str | None = None, run: str | None = None
+) -> None:
+    """POST a notice as JSON. An error leaves the address out, as that may hold a secret."""
+    message = {"text": text, "release": release, "job": job, "run": run}
     for wait in _WAITS:
         time.sleep(wait)
         try:
