@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from outlive.report.blocks import Section, Table
-from outlive.report.figures import HEADLINES, headline, percent, rounded
+from outlive.report.figures import HEADLINES, headline, percent, rounded, with_minus
 from outlive.report.release import Release
 from outlive.report.revisions import revisions
 
@@ -81,11 +81,13 @@ def _provision(release: Release) -> str:
 
 
 def _margins(release: Release) -> str:
-    named = [f"{percent(margin)} on its {name}" for name, margin in release.margins.items()]
+    named = [f"{with_minus(percent(size))} on its {name}" for name, size in release.margins.items()]
+    if not named:
+        return ""
     return (
         f"The book's mortality has a margin of {' and '.join(named)}. Every figure for the book "
         "includes that, even those called expected or a best estimate."
-    ).replace(" -", " −") * bool(named)
+    )
 
 
 def _lifetimes(release: Release) -> str:
@@ -95,8 +97,9 @@ def _lifetimes(release: Release) -> str:
         for person, years in (("a woman", about["e65_female"]), ("a man", about["e65_male"]))
         if years is not None
     ]
-    text = f"In the population, as mortality goes on changing, {', and '.join(lifetimes)}."
-    return text * bool(lifetimes)
+    if not lifetimes:
+        return ""
+    return f"In the population, as mortality goes on changing, {', and '.join(lifetimes)}."
 
 
 def what_moved(release: Release, previous: Release | None) -> Section:

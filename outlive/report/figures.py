@@ -22,10 +22,13 @@ def rounded(value: float) -> str:
     """Money, as one would say it."""
     for size, name in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if abs(value) >= size:
-            return f"{value / size:.{2 if abs(value) < 100 * size else 1}f} {name}".replace(
-                "-", "−"
-            )
-    return amount(value).replace("-", "−")
+            return with_minus(f"{value / size:.{2 if abs(value) < 100 * size else 1}f} {name}")
+    return with_minus(amount(value))
+
+
+def with_minus(figure: str) -> str:
+    """For a sentence, where a hyphen is easily missed."""
+    return f"−{figure[1:]}" if figure.startswith("-") else figure
 
 
 def percent(level: float) -> str:
