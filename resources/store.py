@@ -62,7 +62,8 @@ class Store:
         if release in self._resumed:
             return
         self._resumed.add(release)
-        ours, draft = _identity(partial(self.peek, release)), draft_of(self._home, release)
+        ours = _identity(partial(self.peek, release))  # first, as it takes the lock for the rest
+        draft = draft_of(self._home, release)
         if draft.run == self._run or not self._home.warehouse.exists():
             return
         with published(self._home) as warehouse:
