@@ -4,22 +4,18 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from outlive.arrays import correlation_matrix
 from outlive.names import BASE_SCENARIO, JOINED, OLDEST_AGE, RISK_FREE, in_order, members
+from outlive.settings.base import Auto, Number, Section
+from outlive.settings.long_run import LongRunSettings
 
 DEFAULT_YEARS = 25
 FEWEST_YEARS = 5
 USUAL_TREND_REDUCTION = 1 / 150
 # The name of factor 0, which is always 1.
 CONSTANT = "constant"
-
-
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("Input should be a number")
-    return value
 
 
 def _as_text(value: Any) -> Any:
@@ -33,8 +29,6 @@ def _as_list(value: Any) -> Any:
 
 
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
-Number = BeforeValidator(_not_a_flag)
-Auto = BeforeValidator(lambda value: None if value == "auto" else value)
 Year = Annotated[int, Field(ge=1700, le=2200), Number]
 AutoYear = Annotated[Year | None, Auto]
 Positive = Annotated[float, Field(gt=0), Number]
@@ -45,14 +39,6 @@ Interest = Annotated[float, Field(gt=-0.1, le=0.5), Number]
 TrendReduction = Annotated[float, Field(gt=0, le=1), Number]
 
 CodingFactor = Annotated[float, Field(ge=0.1, le=10), Number]
-
-
-class Section(BaseModel):
-    """A group of settings. It cannot be changed, and refuses a name that it does not know."""
-
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
 
 
 class Window(Section):
@@ -203,6 +189,7 @@ class ModelSettings(Window):
     estimate: Literal["auto", "mcmc", "mle", "map", "approximate", "moments"] = "auto"
     """The method behind the thesis model. Auto: mcmc, or approximate if its factors drift."""
     shocks: ShockSettings = ShockSettings()
+    long_run: LongRunSettings = LongRunSettings()
 
     @property
     def fixed_trend_reduction(self) -> float:
@@ -547,6 +534,16 @@ class Settings(Section):
                     f"scenarios.{name} changes nothing. Give it change, add or factors, or name "
                     f"one of {', '.join(other for other in self.scenarios if other != name)}"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _long_term_rate_has_its_model(self) -> Self:
+        if self.model.long_run.long_term_rate is not None and self.forecast.model != "calibrated":
+            raise ValueError(
+                "model.long_run.long_term_rate works only with the calibrated model, and "
+                f"forecast.model is {self.forecast.model}. Set the rate to auto, or the model to "
+                "calibrated"
+            )
         return self
 
     @model_validator(mode="after")

@@ -24,6 +24,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "model.first_year": 1987,
         "model.last_year": 2011,
         "model.estimate": "mcmc",
+        "model.long_run.pooling": False,
         "model.shocks.find": False,
         "model.shocks.pandemic_years": [],
         "model.shocks.to_come": False,

@@ -20,9 +20,11 @@ from outlive.mortality.cause_model.trend import reduced_time, regress
 from outlive.mortality.data.experience import Experience
 from outlive.mortality.forecasting.history import History
 from outlive.mortality.forecasting.layer import Component, Conditioned, Layer, Moves
+from outlive.mortality.forecasting.long_run import LongRun
 from outlive.mortality.forecasting.pandemics import draw_pandemics
 from outlive.mortality.forecasting.projection import Projection, in_turn
 from outlive.names import ALL_CAUSES
+from outlive.settings.long_run import LongRunSettings
 
 # Years of age over which the correlation between bands falls to 0.6.
 AGE_SPAN = 12
@@ -71,10 +73,12 @@ class Calibrated(Projection):
         calibration: pl.DataFrame,
         draws: CauseModel,
         history: History | None = None,
+        long_run: LongRun | None = None,
     ) -> None:
         super().__init__(chapters, causes, last_year)
         self.history = history or History.as_it_stands(chapters)
         self.years_fitted = self.history.all_causes.years
+        self.long_run = long_run or LongRun(self.years_fitted, eta, LongRunSettings())
         self._restated = self.history.restated(self.experience)
         self._eta = eta
         self._draws = draws
@@ -91,9 +95,13 @@ class Calibrated(Projection):
         self._all = conditioned(ALL_CAUSES, all_causes)
 
     def rates(self, years: Ints) -> Floats:
-        at_latest_level = self._all.mean(self._within(years))
+        paces = self.long_run.paces(self.experience.ages)
+        at_latest_level = self.long_run.mean(self._all, self._within(years), paces)
         underlying = np.exp(at_latest_level - self.history.changes_since(years)[:, None])
         return underlying * (1 + self.history.fading_excess(years))[:, None]
+
+    def carried_drift(self, yearly_drift: Floats, years: Ints, eta: float) -> Floats:
+        return self.long_run.carried_drift(yearly_drift, years)
 
     def weights(self, years: Ints) -> Floats:
         return self._weights(self._mean_age_pattern(years), self._levels(years))
@@ -105,7 +113,8 @@ class Calibrated(Projection):
         return in_turn(self._sigmas.repeat(2, axis=0), count)
 
     def draw_moves(self, years: Ints, count: int, rng: np.random.Generator) -> Moves:
-        moves = self._all.draw(self._within(years), count, rng)
+        moves = self.long_run.draw(self._all, self._within(years), count, rng)
+        moves = self.long_run.with_pace_risk(moves, years, _nearness(self.experience.ages), rng)
         # A stream of their own, so that the other draws are the same with and without them.
         pandemics = draw_pandemics(self.history, years, count, rng.spawn(1)[0])
         return replace(moves, pandemics=pandemics[..., None])
@@ -238,6 +247,11 @@ def _sexes(experience: Experience) -> Ints:
     return np.unique(experience.cells["sex"].to_numpy(), return_inverse=True)[1]
 
 
+def _nearness(ages: Ints) -> Floats:
+    """Return the correlation (C, C) of a move that neighbouring bands share."""
+    return np.exp(-(((ages[:, None] - ages) / AGE_SPAN) ** 2) / 2)
+
+
 def cell_components(experience: Experience, with_cohort: bool = True) -> tuple[Component, ...]:
     """Return the components that move the all-cause rates of the experience's cells."""
     ages = experience.ages
@@ -245,7 +259,7 @@ def cell_components(experience: Experience, with_cohort: bool = True) -> tuple[C
     every = np.ones((len(ages), len(ages)))
     same_cell = np.eye(len(ages))
     same_sex = sexes[:, None] == sexes
-    near = np.exp(-(((ages[:, None] - ages) / AGE_SPAN) ** 2) / 2)
+    near = _nearness(ages)
     neighbours = near * (1 + same_sex) / 2
     components = (
         Component("slope_by_age", "slope", near, 0.005),

@@ -9,6 +9,7 @@ import numpy as np
 from outlive.arrays import Floats, Ints
 from outlive.mortality.cause_model.bayes.posterior import centred_on
 from outlive.mortality.cause_model.model import CauseModel
+from outlive.mortality.cause_model.trend import reduced_time
 from outlive.mortality.data.experience import Experience
 from outlive.mortality.forecasting.layer import Moves
 
@@ -66,6 +67,12 @@ class Projection(ABC):
 
         Without `trend`, they hold parameter risk alone.
         """
+
+    def carried_drift(self, yearly_drift: Floats, years: Ints, eta: float) -> Floats:
+        """Return how far (Y, sexes, bands) the log rates carry on a drift of the years fitted."""
+        fitted = self.years_fitted
+        time = reduced_time(np.append(years, fitted[-1]) - fitted[0] + 1, eta)
+        return np.multiply.outer((time[:-1] - time[-1]).clip(min=0), yearly_drift)
 
     def every_year(self, horizon: int) -> Ints:
         """Return the years from the first fitted to the last projected."""

@@ -21,6 +21,7 @@ from outlive.mortality.forecasting.calibrated import (
 )
 from outlive.mortality.forecasting.history import History
 from outlive.mortality.forecasting.layer import Conditioned, Layer, Moves
+from outlive.mortality.forecasting.long_run import LongRun
 from outlive.mortality.forecasting.projection import Projection
 from outlive.settings.model import ModelSettings
 
@@ -43,14 +44,22 @@ def calibrate_older(history: History, settings: ModelSettings) -> pl.DataFrame:
 
 
 def project_older(
-    history: History, settings: ModelSettings, calibration: pl.DataFrame, draws: CauseModel
+    history: History,
+    settings: ModelSettings,
+    calibration: pl.DataFrame,
+    draws: CauseModel,
+    pooled_pace: pl.DataFrame | None = None,
 ) -> Calibrated:
-    """Return the calibrated model of the older bands. `draws` are of all the history's cells."""
+    """Return the calibrated model of the older bands. `draws` are of all the history's cells.
+
+    `pooled_pace` is a result of `pool_paces`, to be used in place of the one that ships.
+    """
     older = _older_history(history)
     draws = draws.in_cells(history.chapters.ages >= older.chapters.ages.min())
     eta = settings.fixed_trend_reduction
+    long_run = LongRun(older.all_causes.years, eta, settings.long_run, pooled_pace)
     return Calibrated(
-        older.chapters, settings.causes, history.last_year, eta, calibration, draws, older
+        older.chapters, settings.causes, history.last_year, eta, calibration, draws, older, long_run
     )
 
 
@@ -89,14 +98,18 @@ class YoungBands:
 
     def rates(self, years: Ints) -> Floats:
         """Return the central death rates (Y, C)."""
-        return np.exp(self._older_level(years) + self._gap.mean(years))
+        long_run = self.older.long_run
+        older_paces = long_run.paces(self.older.experience.ages)
+        # In the long run they keep step with the nearest older band, and so cannot overtake it.
+        gap_paces = older_paces[self.nearest] - older_paces.mean()
+        return np.exp(self._older_level(years) + long_run.mean(self._gap, years, gap_paces))
 
     def draw_moves(self, older: Moves, years: Ints, rng: np.random.Generator) -> Moves:
         """Return the moves that go with these of the older bands.
 
         What lasts is shared with the older bands as a whole, and what passes with the nearest.
         """
-        gap = self._gap.draw(years, len(older.parameters), rng)
+        gap = self.older.long_run.draw(self._gap, years, len(older.parameters), rng)
         return replace(
             older,
             parameters=gap.parameters + older.parameters.mean(axis=2, keepdims=True),
@@ -161,6 +174,9 @@ class WithYoungBands(Projection):
     def rates(self, years: Ints) -> Floats:
         older = self._older.rates(years)
         return self._joined(self._young.rates(years), older, axis=1)
+
+    def carried_drift(self, yearly_drift: Floats, years: Ints, eta: float) -> Floats:
+        return self._older.carried_drift(yearly_drift, years, eta)
 
     def weights(self, years: Ints) -> Floats:
         young = _as_shares(_merged(self._young.deaths_behind_shares(years), self))

@@ -163,6 +163,4 @@ class Surface:
         at_latest_hazards = self._band_rates(latest_hazards, self.people(fitted))
         _, yearly_drift = regress(fitted.astype(float), np.log(at_latest_hazards))
         eta = self._settings.model.fixed_trend_reduction
-        time = reduced_time(np.append(years, fitted[-1]) - fitted[0] + 1, eta)
-        ahead = (time[:-1] - time[-1]).clip(min=0)[:, None, None]
-        return np.exp(yearly_drift * ahead)
+        return np.exp(self.projection.carried_drift(yearly_drift, years, eta))
