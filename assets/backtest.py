@@ -5,9 +5,12 @@ from collections.abc import Callable
 import polars as pl
 
 from assets.stage import stage
-from outlive.mortality.data.comparability import adjust
-from outlive.mortality.forecasting import backtest as protocol
+from outlive.errors import year_spans
+from outlive.mortality.forecasting.backtest import BacktestSettings, run_backtest
+from outlive.mortality.forecasting.backtesting.record import select_record
+from outlive.mortality.forecasting.backtesting.scores import score, score_spans
 from outlive.parallel import Pool
+from resources.backtest_scope import BacktestScope
 from warehouse.tables import forecasts
 
 
@@ -18,17 +21,22 @@ from warehouse.tables import forecasts
     publishes=True,
 )
 def rolling_origins(
-    settings: protocol.BacktestSettings,
+    settings: BacktestSettings,
     deaths: pl.DataFrame,
     comparability_factors: pl.DataFrame,
     population: pl.DataFrame,
+    single_age_experience: pl.DataFrame,
+    backtest_scope: BacktestScope,
     progress: Callable[[str], None],
     pool: Pool,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+) -> tuple[pl.DataFrame, ...]:
     """Refit every model at each past origin, and score its forecasts against what came."""
-    # Steps between causes were found with hindsight, so only the given factors are applied.
-    without_hindsight = adjust(deaths, comparability_factors)
-    history = protocol.comparable_history(without_hindsight, population, settings)
-    progress(f"  the unbroken years are {history.years[0]}–{history.years[-1]}")
-    predictions = protocol.backtest(history, settings, progress, pool)
-    return predictions, protocol.score(predictions)
+    scope = backtest_scope.checked()
+    record = select_record(
+        deaths, comparability_factors, population, single_age_experience, settings
+    )
+    progress(f"  the deaths are those of {year_spans(record.all_causes.years)}")
+    if len(record.by_cause.causes) > 1:
+        progress(f"  they have comparable causes in {year_spans(record.by_cause.years)}")
+    rates, cohorts = run_backtest(record, settings, scope, progress, pool)
+    return rates, score(rates), cohorts, score_spans(rates, cohorts)

@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from outlive.errors import InputError, SettingsError
+from outlive.mortality.forecasting.backtesting.scope import HORIZON, read_scope
 from outlive.names import HOME_VARIABLE, require_release_name
 from resources.commands import DATA_FOLDER, command_line
 from resources.disk import reporting_a_full_disk
@@ -131,10 +132,20 @@ def backtest(
     release: ReleaseOption = None,
     dask: Annotated[str, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = "",
     home: HomeOption = None,
+    horizon: Annotated[str, typer.Option(metavar="YEARS", help="How far ahead to score.")] = str(
+        HORIZON
+    ),
+    origins: Annotated[
+        str | None,
+        typer.Option(
+            metavar="YEAR,...", help="The last year of each fit.", show_default="the latest 15"
+        ),
+    ] = None,
 ) -> None:
     """Refit every model to past years of a release's data, and score its forecasts."""
     from resources.published import published
 
+    scope = read_scope(horizon, origins)
     folder = Home.find(home)
     with published(folder) as warehouse:
         name = warehouse.choose(release)
@@ -143,7 +154,7 @@ def backtest(
         from pipelines import refresh
         from pipelines.scores import summarise_backtest
 
-        refresh.backtest(name, folder, _progress, dask)
+        refresh.backtest(name, folder, _progress, dask, scope)
     print(summarise_backtest(folder, name))
 
 

@@ -20,8 +20,10 @@ from assets import (
 )
 from data_checks.check import asset_checks
 from data_checks.registry import CHECKS
+from outlive.mortality.forecasting.backtesting.scope import Scope
 from pipelines.settings import standing_settings
 from resources.archive import Archive
+from resources.backtest_scope import BacktestScope
 from resources.home import Home
 from resources.pool import WorkerPool
 from resources.releases import REUSE
@@ -45,8 +47,12 @@ _STAGES = (
 )
 
 
-def build_definitions(home: Home, dask: str = "") -> dg.Definitions:
-    """Return the definitions for one home. `dask` is the address of a scheduler, if any."""
+def build_definitions(home: Home, dask: str = "", scope: Scope | None = None) -> dg.Definitions:
+    """Return the definitions for one home. `dask` is the address of a scheduler, if any.
+
+    `scope` is that of a backtest whose launch sets no other.
+    """
+    scope = scope or Scope()
     backtested = dg.AssetSelection.groups("backtest")
     return dg.Definitions(
         assets=dg.load_assets_from_modules(_STAGES),
@@ -69,6 +75,7 @@ def build_definitions(home: Home, dask: str = "") -> dg.Definitions:
             "store": store_resource.configured({"home": str(home.path)}),
             "archive": Archive(home=str(home.path)),
             "pool": WorkerPool(address=dask),
+            "backtest_scope": BacktestScope(horizon=scope.horizon, origins=list(scope.origins)),
             "standing": dg.ResourceDefinition.hardcoded_resource(
                 partial(standing_settings, home), "The settings of unattended runs."
             ),

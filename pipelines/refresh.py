@@ -10,6 +10,7 @@ import dagster as dg
 
 from assets.metadata import REUSED
 from outlive.errors import InputError
+from outlive.mortality.forecasting.backtesting.scope import Scope
 from outlive.settings.model import Settings
 from pipelines.failures import failure
 from pipelines.instance import instance_for
@@ -35,9 +36,11 @@ def refresh(
     _record_and_execute(job, opening(settings), release, home, progress, tags)
 
 
-def backtest(release: str, home: Home, progress: Progress, dask: str = "") -> None:
+def backtest(
+    release: str, home: Home, progress: Progress, dask: str = "", scope: Scope | None = None
+) -> None:
     """Score the models on the release's own data and settings, and publish the scores with it."""
-    job = build_definitions(home, dask).resolve_job_def(BACKTEST_JOB)
+    job = build_definitions(home, dask, scope).resolve_job_def(BACKTEST_JOB)
     _record_and_execute(job, {}, release, home, progress)
 
 

@@ -22,7 +22,7 @@ from warehouse.database import Connection, connect, quoted
 from warehouse.publishing import publish
 from warehouse.registry import TABLES, table_of
 from warehouse.schema import HISTORY, Table
-from warehouse.tables.forecasts import BACKTEST
+from warehouse.tables.forecasts import BACKTEST, BACKTEST_SCORES
 from warehouse.tables.records import CHECKS, LINEAGE, RELEASES
 from warehouse.views import HEADLINES
 
@@ -196,9 +196,10 @@ class Store:
         """Add the release to the warehouse if it is sound, with its backtest if that is current."""
         self.versions(release, [RELEASES.name])
         try:
-            self.versions(release, [table.name for table in BACKTEST])
+            # Its tables are stored together, and every format has this one.
+            self.versions(release, [BACKTEST_SCORES.name])
         except InputError:  # there is none, or it is of other data or settings
-            if len(self.peek(release, BACKTEST[-1])):
+            if len(self.peek(release, BACKTEST_SCORES)):
                 self._warn("The release has changed, so its backtest is dropped")
             with self._transaction():
                 self._forget(release, BACKTEST)

@@ -8,6 +8,7 @@ import polars as pl
 
 from outlive.names import ROLES
 from outlive.report import blocks
+from outlive.report.backtest import KEY, shocks_scored, sides_missed, span_tables, what_was_valued
 from outlive.report.blocks import BLUE, GREY, Chart, FigureTable, ReportSection, ranking
 from outlive.report.figures import words
 from outlive.report.release import Release
@@ -29,21 +30,33 @@ def record_section(release: Release) -> ReportSection:
     )
 
 
-def _backtest(release: Release) -> Iterator[Chart | str]:
+def _backtest(release: Release) -> Iterator[Chart | FigureTable | str]:
     scores = release.table("backtest_scores").filter(pl.col("horizon").is_null())
     if scores.is_empty():
         yield "This release has not been backtested. `outlive backtest` adds that to this report."
         return
-    scores = scores.sort("interval_score")
+    # A model that lacks some forecasts may have been spared the hard ones.
+    scores = scores.filter(pl.col("cells") == pl.col("cells").max()).sort("interval_score")
     yield ranking(
         "Backtest: what the 90% bands held",
         f"Each model was refitted to past years and scored on up to {max(scores['cells']):,} later "
-        "death rates. The best interval score is at the top, and the model in use is in blue.",
+        "death rates. The best interval score is at the top, and the model in use is in blue. "
+        "One that could not make every forecast is not shown.",
         scores.select("model", "coverage_90").rows(),
         blocks.titled("Outcomes within the band", tickformat=".0%", range=[0, 1]),
         [BLUE if model == release.model else GREY for model in scores["model"]],
         mark=0.9,
     )
+    coverage = release.table("backtest_coverage")
+    if coverage.is_empty():  # a backtest of format 2
+        return
+    yield " ".join(sides_missed(coverage, release.model)) or f"{release.model} made no forecast."
+    yield from shocks_scored(release.table("backtest_forecasts"), release.model)
+    yield KEY
+    yield from span_tables(coverage.filter(quantity="rate"))
+    interest = release.settings["life_table.interest"]
+    yield from what_was_valued(release.table("backtest_cohorts"), interest)
+    yield from span_tables(coverage.filter(pl.col("quantity") != "rate", model=release.model))
 
 
 def _convergence(release: Release) -> Iterator[FigureTable]:

@@ -5,7 +5,7 @@ import pytest
 
 from data_checks.plausibility import ages_sum_to_published_total
 from outlive.errors import InputError
-from outlive.mortality.forecasting.backtest import comparable_history
+from outlive.mortality.forecasting.backtesting.record import comparable_history
 from outlive.settings.keys import resolve
 from resources.files import read_file, read_folder
 from tests.data_checks.frames import raw_frames, settings_frame, tidy_frames, verdicts

@@ -3,8 +3,10 @@
 import hashlib
 
 import numpy as np
+import polars as pl
 import pytest
 
+from outlive.mortality.forecasting.backtesting.scores import score
 from outlive.report.answer import THESIS_CAUTION
 from tests.support import command
 
@@ -55,14 +57,18 @@ def test_the_backtest_meets_the_answer_key(real_run, tmp_path):
     result = command("backtest", "--home", copy.home)
     assert result.returncode == 0, result.stderr
     assert "Origins 2001–2015" in result.stdout
-    scores = copy.frame("from backtest_scores where horizon is null").rows_by_key(
+    assert "Shock years (2020) are scored" in result.stdout
+    assert "Annuity factors, terms within 1–10 years" in result.stdout
+    assert copy.column("select distinct cells from backtest_scores where horizon is null") == [2160]
+    assert copy.value("select count(*) from backtest_cohorts") == 11 * 15 * 8
+    # The answer key's outcomes end with the causes.
+    to_2016 = score(copy.frame("from backtest_forecasts where year <= 2016"))
+    scores = to_2016.filter(pl.col("horizon").is_null()).rows_by_key(
         "model", named=True, unique=True
     )
-    first = dict(
-        copy.frame("select model, coverage_90 from backtest_scores where horizon = 1").rows()
-    )
+    first = dict(to_2016.filter(horizon=1).select("model", "coverage_90").rows())
     assert [row["cells"] for row in scores.values()] == [1680] * 11
-    for model, (coverage, at_first, score, error) in {
+    for model, (coverage, at_first, interval_score, error) in {
         "thesis": (0.38, 0.53, 0.90, 0.070),
         "thesis_parameter_risk": (0.41, 0.54, 0.84, 0.070),
         "lee_carter": (0.73, 0.66, 0.45, 0.063),
@@ -71,7 +77,7 @@ def test_the_backtest_meets_the_answer_key(real_run, tmp_path):
         row = scores[model]
         assert [row["coverage_90"], first[model]] == pytest.approx([coverage, at_first], abs=0.05)
         assert [row["interval_score"], row["mean_abs_error"]] == pytest.approx(
-            [score, error], rel=0.06
+            [interval_score, error], rel=0.06
         )
     ours = scores["calibrated"]
     assert 0.86 <= ours["coverage_90"] <= 0.94

@@ -10,6 +10,7 @@ from distributed import LocalCluster
 
 from outlive import InputError
 from outlive.mortality.forecasting import backtest
+from outlive.mortality.forecasting.backtesting.record import comparable_history
 from resources.pool import WorkerPool
 from tests.support import rerun, wait_for
 
@@ -49,7 +50,7 @@ def test_the_loss_is_the_same_though_a_worker_is_killed(cluster, published):
 def test_a_backtest_is_the_same(cluster, quick, monkeypatch):
     monkeypatch.setattr(backtest, "ORIGINS", 1)
     settings = quick.settings()
-    history = backtest.comparable_history(
+    history = comparable_history(
         quick.frame("from deaths"), quick.frame("from population"), settings
     )
     pool = WorkerPool(address=cluster.scheduler_address)

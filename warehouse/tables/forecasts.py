@@ -121,17 +121,33 @@ LIFE_TABLE = Table(
 )
 
 _TOTAL = "for all the cells together"
+_ORIGIN = Column("origin", "INTEGER", "The last year that the model saw.")
+_Q005 = Column("q005", "DOUBLE", "0.5% quantile.")
+_Q995 = Column("q995", "DOUBLE", "99.5% quantile.")
+_OLDER = "in a backtest of format 2"
+_COVERAGE = Column("coverage_90", "DOUBLE", "Share of outcomes within the 90% band.")
+_SCORE = Column("interval_score", "DOUBLE", "Width of the band plus 20 times any miss, in logs.")
 BACKTEST_FORECASTS = Table(
     "backtest_forecasts",
     "Each model's forecasts from past years, beside what came. Empty until `outlive backtest`.",
     (
         MODEL,
-        Column("origin", "INTEGER", "The last year that the model saw."),
+        _ORIGIN,
         c.YEAR,
         c.SEX.or_null(_TOTAL),
         c.AGE_FROM.or_null(_TOTAL),
     ),
-    (RATE, c.Q05, c.Q95, Column("observed", "DOUBLE", "The death rate that came.", _PER_YEAR)),
+    (
+        RATE,
+        c.Q05,
+        c.Q95,
+        Column("observed", "DOUBLE", "The death rate that came.", _PER_YEAR),
+        _Q005.or_null(_OLDER),
+        _Q995.or_null(_OLDER),
+        Column("is_shock", "BOOLEAN", "Whether model.shocks names the year as passing.").or_null(
+            _OLDER
+        ),
+    ),
 )
 
 BACKTEST_SCORES = Table(
@@ -140,14 +156,66 @@ BACKTEST_SCORES = Table(
     (MODEL, Column("horizon", "INTEGER", "Years ahead.").or_null("for all horizons together")),
     (
         Column("cells", "INTEGER", "Number of forecasts scored."),
-        Column("coverage_90", "DOUBLE", "Share of outcomes within the 90% band."),
-        Column("interval_score", "DOUBLE", "Width of the band plus 20 times any miss, in logs."),
+        _COVERAGE,
+        _SCORE,
         Column("mean_abs_error", "DOUBLE", "Mean absolute error of the log rate."),
         Column("total_coverage_90", "DOUBLE", "Coverage of the deaths of all the cells together."),
     ),
 )
+
+BACKTEST_COHORTS = Table(
+    "backtest_cohorts",
+    "Each model's temporary annuity factors and cohort life expectancies from past years, beside "
+    "those realised. Both take each band's rate for all its ages. Empty until `outlive backtest`.",
+    (
+        MODEL,
+        _ORIGIN,
+        c.SEX,
+        replace(c.AGE, meaning="Exact age at the end of the origin."),
+        Column("term", "INTEGER", "The years that the cohort is followed for.", "years"),
+        Column(
+            "quantity",
+            "VARCHAR",
+            "annuity: of 1 a year in arrears, at life_table.interest. expectancy: the years lived "
+            "within the term.",
+        ),
+    ),
+    (
+        Column("forecast", "DOUBLE", "Its value at the central projection."),
+        _Q005,
+        c.Q05,
+        c.Q95,
+        _Q995,
+        Column("observed", "DOUBLE", "Its value at the death rates that came."),
+    ),
+)
+
+BACKTEST_COVERAGE = Table(
+    "backtest_coverage",
+    "How each model's bands held, on each side, in each span of horizons. Lives were longer than "
+    "forecast where a rate is below its band, or an annuity or expectancy above. Empty until "
+    "`outlive backtest`.",
+    (
+        MODEL,
+        Column("quantity", "VARCHAR", "rate, annuity or expectancy."),
+        Column("horizon_from", "INTEGER", "Where the span of horizons or terms starts.", "years"),
+    ),
+    (
+        Column("horizon_to", "INTEGER", "The longest horizon or term in it.", "years"),
+        Column("forecasts", "INTEGER", "Number of forecasts scored."),
+        Column("missing", "INTEGER", "Number of outcomes that the model could not forecast."),
+        _COVERAGE,
+        Column("below_q005", "DOUBLE", "Share of outcomes below the 0.5% quantile."),
+        Column("below_q05", "DOUBLE", "Share of outcomes below the 5% quantile."),
+        Column("above_q95", "DOUBLE", "Share of outcomes above the 95% quantile."),
+        Column("above_q995", "DOUBLE", "Share of outcomes above the 99.5% quantile."),
+        _SCORE,
+        Column("calibrated_score", "DOUBLE", "The calibrated model's, on just the same outcomes."),
+        Column("mean_error", "DOUBLE", "Mean logarithm of the outcome over the forecast."),
+    ),
+)
 # A release is whole without these.
-BACKTEST = (BACKTEST_FORECASTS, BACKTEST_SCORES)
+BACKTEST = (BACKTEST_FORECASTS, BACKTEST_SCORES, BACKTEST_COHORTS, BACKTEST_COVERAGE)
 
 TABLES = (
     CALIBRATION,

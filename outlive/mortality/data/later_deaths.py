@@ -1,4 +1,4 @@
-"""Deaths from all causes, in the years after the deaths by cause end."""
+"""Deaths from all causes, in the years that the deaths by cause do not reach."""
 
 from dataclasses import replace
 from typing import Protocol
@@ -29,31 +29,38 @@ def select_later_deaths(
     by the ratio of the two in the last five years that both cover.
     """
     by_cause = by_cause.drop_nulls("age_from")
-    youngest = single_ages["age"].min()
-    starts = by_cause.filter(pl.col("age_from") >= youngest).select("age_from").unique()
-    banded = (
-        single_ages.sort("age")
-        .join_asof(starts.sort("age_from"), left_on="age", right_on="age_from")
-        .drop_nulls("age_from")
-        .group_by(_CELL)
-        .agg(pl.col("deaths").sort().sum())
-    )
+    banded = _in_bands_of(by_cause, single_ages)
     causes_end = int(by_cause["year"].to_numpy().max())
-    overlap = (
-        by_cause.filter(pl.col("year") > causes_end - _OVERLAP_YEARS)
-        .group_by(_CELL)
-        .agg(by_cause=pl.col("deaths").sort().sum())
-        .join(banded, on=_CELL)
-        .select(pl.col("by_cause", "deaths").sort().sum())
-    )
-    counted_by_cause, counted_by_age = overlap.row(0)
-    scale = counted_by_cause / counted_by_age if counted_by_age else 1.0
+    scale = _scale(by_cause.filter(pl.col("year") > causes_end - _OVERLAP_YEARS), banded)
 
     last_year = _last_year_allowed(causes_end, settings)
     if settings.model.min_age not in banded["age_from"]:
         last_year = causes_end
     later = banded.filter(pl.col("year").is_between(causes_end + 1, last_year))
     return later.with_columns(deaths_adjusted=pl.col("deaths") * scale).sort(_CELL)
+
+
+def all_causes_in_every_year(
+    by_cause: pl.DataFrame, single_ages: pl.DataFrame, min_age: int
+) -> pl.DataFrame:
+    """Return the `deaths` by year, sex and band, from before the causes begin to after they end.
+
+    The later years are scaled as in `select_later_deaths`. The earlier are scaled by the causes'
+    first year alone, so that no year with causes depends on one after it.
+    """
+    by_cause = by_cause.drop_nulls("age_from")
+    totals = by_cause.group_by(_CELL).agg(pl.col("deaths").sort().sum())
+    banded = _in_bands_of(by_cause, single_ages)
+    if min_age not in banded["age_from"]:
+        return totals.sort(_CELL)
+    year = pl.col("year")
+    causes_start = int(by_cause["year"].to_numpy().min())
+    causes_end = int(by_cause["year"].to_numpy().max())
+    earlier_scale = _scale(by_cause.filter(year == causes_start), banded)
+    later_scale = _scale(by_cause.filter(year > causes_end - _OVERLAP_YEARS), banded)
+    earlier = banded.filter(year < causes_start).with_columns(pl.col("deaths") * earlier_scale)
+    later = banded.filter(year > causes_end).with_columns(pl.col("deaths") * later_scale)
+    return pl.concat([earlier, totals, later], how="vertical_relaxed").sort(_CELL)
 
 
 def all_causes_through(
@@ -72,6 +79,31 @@ def all_causes_through(
         deaths=np.concatenate([totals.deaths, deaths]),
         population=np.concatenate([totals.population, to_array(population, "population", axes)]),
     )
+
+
+def _in_bands_of(by_cause: pl.DataFrame, single_ages: pl.DataFrame) -> pl.DataFrame:
+    """Return the deaths by single age, summed into the bands of the deaths by cause."""
+    youngest = single_ages["age"].min()
+    starts = by_cause.filter(pl.col("age_from") >= youngest).select("age_from").unique()
+    return (
+        single_ages.sort("age")
+        .join_asof(starts.sort("age_from"), left_on="age", right_on="age_from")
+        .drop_nulls("age_from")
+        .group_by(_CELL)
+        .agg(pl.col("deaths").sort().sum())
+    )
+
+
+def _scale(by_cause: pl.DataFrame, banded: pl.DataFrame) -> float:
+    """Return the ratio of the two counts in the cells that both have, or 1 if there are none."""
+    overlap = (
+        by_cause.group_by(_CELL)
+        .agg(by_cause=pl.col("deaths").sort().sum())
+        .join(banded, on=_CELL)
+        .select(pl.col("by_cause", "deaths").sort().sum())
+    )
+    counted_by_cause, counted_by_age = overlap.row(0)
+    return counted_by_cause / counted_by_age if counted_by_age else 1.0
 
 
 def _last_year_allowed(causes_end: int, settings: LaterDeathsSettings) -> int:

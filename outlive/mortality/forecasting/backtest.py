@@ -1,66 +1,54 @@
 """The rolling-origin backtest: each model refitted to past windows, and scored on what came."""
 
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
 
 from outlive.arrays import Floats, Ints, axis, or_half, quantiles_over_draws, to_frame
 from outlive.errors import InputError, year_spans
-from outlive.mortality.cause_model.bayes.posterior import quick_draws
-from outlive.mortality.cause_model.likelihood import mean_of
-from outlive.mortality.cause_model.methods import Methods
-from outlive.mortality.data.experience import Experience, by_chapter, first_comparable_year
-from outlive.mortality.data.gaps import unbroken_runs
-from outlive.mortality.forecasting.history import JUDGED_YEARS, History
-from outlive.mortality.forecasting.models import MODELS, forecast_with
-from outlive.mortality.forecasting.projection import Thesis
-from outlive.mortality.forecasting.young_bands import YoungBands, calibrate_older, project_older
-from outlive.parallel import Pool, on_threads, random_stream
-from outlive.settings.sections import ReadsModel, ReadsSeed
+from outlive.mortality.data.experience import Experience
+from outlive.mortality.forecasting.backtesting.cohorts import (
+    QUANTITIES,
+    cohort_axis,
+    follow_cohorts,
+    value_cohorts,
+)
+from outlive.mortality.forecasting.backtesting.record import FEWEST_YEARS, Record
+from outlive.mortality.forecasting.backtesting.refit import Refit, RefitSettings, refit
+from outlive.mortality.forecasting.backtesting.scope import HORIZON, SPAN_STARTS, Scope
+from outlive.mortality.forecasting.backtesting.scores import QUANTILES
+from outlive.mortality.forecasting.challengers import Simulated
+from outlive.mortality.forecasting.models import MODELS
+from outlive.parallel import Pool, on_threads
+from outlive.settings.sections import ReadsLifeTable
 
 ORIGINS = 15
-HORIZON = 10
-FEWEST_YEARS = 10
-_POSTERIOR_DRAWS = 300
-# The interval score of a 90% band charges 2/0.1 for each unit that it misses by.
-_MISS_PENALTY = 20
+_LEVELS = tuple(QUANTILES.values())
 
 
-class BacktestSettings(ReadsModel, ReadsSeed, Protocol):
+class BacktestSettings(RefitSettings, ReadsLifeTable, Protocol):
     """The settings that the backtest reads."""
 
 
-def comparable_history(
-    deaths: pl.DataFrame, population: pl.DataFrame, settings: ReadsModel
-) -> Experience:
-    """Return the latest unbroken years that the cause model could be fitted to.
+class Backtested(NamedTuple):
+    """Forecasts beside their outcomes."""
 
-    Its own window plays no part. A year in `model.exclude_years` is no break.
-    """
-    exposed = population.group_by("year").agg(pl.col("population").min())
-    years = np.intersect1d(deaths["year"], exposed.filter(pl.col("population") >= 1)["year"])
-    span = np.arange(first_comparable_year(deaths), years[-1] + 1)
-    is_usable = np.isin(span, [*years, *settings.model.exclude_years])
-    runs = [np.intersect1d(run, years) for run in unbroken_runs(span[is_usable])]
-    long_runs = [run for run in runs if len(run) > FEWEST_YEARS]
-    if not long_runs and not is_usable.all():
-        raise InputError(
-            f"A backtest needs more than {FEWEST_YEARS} unbroken years, and the deaths or the "
-            f"population have gaps or faults in {year_spans(span[~is_usable])}. The table checks "
-            "names the files. Mend them, or add those years to model.exclude_years."
-        )
-    latest = (long_runs or runs)[-1]
-    whole = {"first_year": int(latest[0]), "last_year": int(latest[-1])}
-    return by_chapter(deaths, population, settings.model.model_copy(update=whole))
+    rates: pl.DataFrame  # a row with no sex or age is for all the cells together
+    cohorts: pl.DataFrame
 
 
-def choose_origins(years: Ints) -> Ints:
-    """Return the latest years that have enough history, and an outcome within the horizon."""
+def usable_origins(years: Ints, horizon: int) -> Ints:
+    """Return the years that have enough history, and an outcome within the horizon."""
     candidates = years[FEWEST_YEARS - 1 : -1]
     years_to_next = np.diff(years)[FEWEST_YEARS - 1 :]
-    origins = candidates[years_to_next <= HORIZON][-ORIGINS:]
+    return candidates[years_to_next <= horizon]
+
+
+def choose_origins(years: Ints, horizon: int = HORIZON) -> Ints:
+    """Return the latest of the usable origins."""
+    origins = usable_origins(years, horizon)[-ORIGINS:]
     if not len(origins):
         raise InputError(
             f"A backtest needs more than {FEWEST_YEARS} comparable years, and the deaths have "
@@ -69,32 +57,68 @@ def choose_origins(years: Ints) -> Ints:
     return origins
 
 
+def origins_of(record: Record, scope: Scope) -> Ints:
+    """Return the scope's origins if all are usable, or else the latest that have causes."""
+    years = record.all_causes.years
+    with_causes = np.intersect1d(years, record.by_cause.years)
+    has_enough_causes = len(usable_origins(with_causes, scope.horizon)) > 0
+    latest = choose_origins(with_causes if has_enough_causes else years, scope.horizon)
+    if not scope.origins:
+        return latest
+    usable = usable_origins(years, scope.horizon)
+    for origin in np.setdiff1d(scope.origins, usable):
+        if origin < years[FEWEST_YEARS - 1]:
+            fault = f"has fewer than {FEWEST_YEARS} years of deaths to fit"
+        elif origin in years or origin > years[-1]:
+            fault = "has no later year to score within the horizon"
+        else:
+            fault = "is in model.exclude_years"
+        raise InputError(
+            f"The origin {origin} {fault}: the backtest has the deaths of {year_spans(years)}. "
+            f"Choose origins from {year_spans(usable)}."
+        )
+    return np.unique(scope.origins)
+
+
+def run_backtest(
+    record: Record,
+    settings: BacktestSettings,
+    scope: Scope,
+    progress: Callable[[str], None] = lambda _: None,
+    pool: Pool = on_threads,
+    models: Sequence[str] = MODELS,
+) -> Backtested:
+    """Return each model's forecasts from each origin, beside their outcomes."""
+
+    def from_origin(origin: int) -> Backtested:
+        return _from_origin(record, int(origin), scope.horizon, settings, models)
+
+    origins = origins_of(record, scope)
+    by_origin = []
+    for origin, backtested in zip(origins, pool(from_origin, origins), strict=True):
+        progress(f"  origin {origin}")
+        by_origin.append(backtested)
+    return stacked(by_origin)
+
+
+def stacked(parts: Sequence[Backtested]) -> Backtested:
+    """Return the rows of all the parts."""
+    rates = [part.rates for part in parts]
+    cohorts = [part.cohorts for part in parts]
+    return Backtested(pl.concat(rates, how="diagonal"), pl.concat(cohorts, how="diagonal"))
+
+
 def backtest(
     history: Experience,
     settings: BacktestSettings,
     progress: Callable[[str], None] = lambda _: None,
     pool: Pool = on_threads,
 ) -> pl.DataFrame:
-    """Return every forecast beside its outcome.
+    """Return every forecast of a rate beside its outcome, from the latest origins of the history.
 
     A row with no sex or age is for all the cells together.
     """
-
-    def from_origin(origin: int) -> pl.DataFrame:
-        past = _years(history, origin - JUDGED_YEARS + 1, origin)
-        future = _years(history, origin + 1, origin + HORIZON)
-        forecasts = forecast_from(past, future.years, future.population, settings)
-        rates = or_half(_with_total(future.totals)) / _with_total(future.population)
-        observed = to_frame(_axes(past, future.years), observed=rates)
-        return forecasts.join(
-            observed, on=observed.columns[:-1], nulls_equal=True, maintain_order="left"
-        )
-
-    by_origin = []
-    for forecasts in pool(from_origin, choose_origins(history.years)):
-        progress(f"  origin {forecasts['origin'][0]}")
-        by_origin.append(forecasts)
-    return pl.concat(by_origin)
+    return run_backtest(Record.of(history), settings, Scope(), progress, pool).rates
 
 
 def forecast_from(
@@ -104,69 +128,81 @@ def forecast_from(
 
     Of the later `years` a model is told only their exposure, `people` (Y, C).
     """
-    model = settings.model
     origin = int(past.years[-1])
-    # Shocks are judged afresh, and the window chosen, from what was known at the origin.
-    any_window = model.model_copy(update={"first_year": None})
-    history = History.judged(past, past.merged([]), origin, any_window)
-    chapters = history.chapters
-    experience = chapters.merged(model.causes)
-    eta = model.fixed_trend_reduction
-    rng = random_stream(settings.seed, "backtest", origin)
-    try:
-        methods = Methods(experience, model)
-        draws = quick_draws(experience, methods.search, _POSTERIOR_DRAWS, rng)
-        _, estimate = methods.in_use(mean_of(draws))
-        thesis = Thesis(chapters, model.causes, origin, estimate, draws)
-    except InputError as error:
-        raise InputError(f"The backtest cannot fit {past.years[0]}–{origin}. {error}") from None
-    older = project_older(history, model, calibrate_older(history, model), draws)
-    calibrated = YoungBands(older, history, eta).projection()
-
-    exposure = _with_total(people)
+    fits = refit(Record.of(past), origin, settings, MODELS)
     frames = []
     for name in MODELS:
-        forecast = forecast_with(name, thesis, calibrated, years, people, settings.seed)
-        if forecast is None:
-            continue
-        deaths_band = quantiles_over_draws(_with_total(forecast.deaths), (0.05, 0.95))
-        low, high = or_half(deaths_band) / exposure
-        rate = _with_total(forecast.rates * people) / exposure
-        frame = to_frame(_axes(past, years), rate=rate, q05=low, q95=high)
-        frames.append(frame.with_columns(model=pl.lit(name), origin=origin))
+        forecast = fits.forecast(name, years, people)
+        if forecast is not None:
+            frame = _rate_forecasts(forecast, past.cells, years, people)
+            frames.append(frame.with_columns(model=pl.lit(name), origin=origin))
     return pl.concat(frames)
 
 
-def score(forecasts: pl.DataFrame) -> pl.DataFrame:
-    """Return each model's scores on log rates, by horizon and over all horizons."""
-    rate, low, high, observed = (pl.col(name).log() for name in ("rate", "q05", "q95", "observed"))
-    miss = (low - observed).clip(lower_bound=0) + (observed - high).clip(lower_bound=0)
-    is_cell = pl.col("sex").is_not_null()
-    horizons = (pl.col("year") - pl.col("origin"), pl.lit(None))
-    return pl.concat(
-        forecasts.with_columns(horizon=horizon.cast(pl.Int64))
-        .group_by("model", "horizon", maintain_order=True)
-        .agg(
-            cells=is_cell.sum(),
-            coverage_90=(miss == 0).filter(is_cell).mean(),
-            # Sorted, so that the sums do not depend on how the work was shared out.
-            interval_score=(high - low + _MISS_PENALTY * miss).filter(is_cell).sort().mean(),
-            mean_abs_error=(rate - observed).abs().filter(is_cell).sort().mean(),
-            total_coverage_90=(miss == 0).filter(~is_cell).mean(),
+def _from_origin(
+    record: Record, origin: int, horizon: int, settings: BacktestSettings, models: Sequence[str]
+) -> Backtested:
+    fits = refit(record, origin, settings, models)
+    ahead = record.all_causes.years - origin
+    future = record.all_causes.in_years((ahead > 0) & (ahead <= horizon))
+    cohorts = follow_cohorts(future, origin, record.oldest_age)
+    interest = settings.life_table.interest
+    is_shock = pl.col("year").is_in(settings.model.shocks.named_passing)
+
+    parts = [Backtested(pl.DataFrame(), pl.DataFrame())]
+    for name in models:
+        forecast = _as_far_as_it_reaches(fits, name, future, origin)
+        if forecast is None:
+            continue
+        years_reached = len(forecast.rates)
+        reached = future.in_years(np.arange(len(future.years)) < years_reached)
+        people = reached.population
+        observed = or_half(_with_total(reached.totals)) / _with_total(people)
+        rates = _rate_forecasts(forecast, reached.cells, reached.years, people)
+        rates = rates.with_columns(observed=observed.ravel(), is_shock=is_shock)
+
+        within_reach = [cohort for cohort in cohorts if len(cohort.cells) <= years_reached]
+        drawn = value_cohorts(forecast.deaths / people, within_reach, interest)
+        values = to_frame(
+            [cohort_axis(within_reach), axis("quantity", QUANTITIES)],
+            forecast=value_cohorts(forecast.rates, within_reach, interest),
+            **dict(zip(QUANTILES, quantiles_over_draws(drawn, _LEVELS), strict=True)),
+            observed=value_cohorts(reached.totals / people, within_reach, interest),
         )
-        for horizon in horizons
+        labels = {"model": pl.lit(name), "origin": origin}
+        parts.append(Backtested(rates.with_columns(**labels), values.with_columns(**labels)))
+    return stacked(parts)
+
+
+def _as_far_as_it_reaches(
+    fits: Refit, name: str, future: Experience, origin: int
+) -> Simulated | None:
+    """Return the forecast of all the future's years, or else of its first spans of horizons.
+
+    A challenger that turns absurd after twenty years is then still scored on the first ten.
+    """
+    ahead = future.years - origin
+    lengths = {len(ahead), *(int((ahead < start).sum()) for start in SPAN_STARTS)} - {0}
+    for length in sorted(lengths, reverse=True):
+        forecast = fits.forecast(name, future.years[:length], future.population[:length])
+        if forecast is not None:
+            return forecast
+    return None
+
+
+def _rate_forecasts(
+    forecast: Simulated, cells: pl.DataFrame, years: Ints, people: Floats
+) -> pl.DataFrame:
+    """Return the central rates and their quantiles. The last cell, the total, has no sex or age."""
+    exposure = _with_total(people)
+    deaths = quantiles_over_draws(_with_total(forecast.deaths), _LEVELS)
+    return to_frame(
+        [axis("year", years), pl.concat([cells, cells.clear(1)])],
+        rate=_with_total(forecast.rates * people) / exposure,
+        **dict(zip(QUANTILES, or_half(deaths) / exposure, strict=True)),
     )
-
-
-def _years(history: Experience, first: int, last: int) -> Experience:
-    return history.in_years((history.years >= first) & (history.years <= last))
 
 
 def _with_total(by_cell: Floats) -> Floats:
     """Append the sum of the cells along the last axis."""
     return np.concatenate([by_cell, by_cell.sum(axis=-1, keepdims=True)], axis=-1)
-
-
-def _axes(past: Experience, years: Ints) -> list[pl.DataFrame]:
-    """Return the axes of a forecast, whose last cell is the total and has no sex or age."""
-    return [axis("year", years), pl.concat([past.cells, past.cells.clear(1)])]

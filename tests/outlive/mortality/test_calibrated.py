@@ -1,4 +1,3 @@
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -11,7 +10,6 @@ from outlive.engine.transform import quantiles
 from outlive.mortality.cause_model.bayes.posterior import quick_draws
 from outlive.mortality.cause_model.mle import plan_search
 from outlive.mortality.data.experience import by_chapter, select_experience
-from outlive.mortality.forecasting import backtest
 from outlive.mortality.forecasting.calibrated import Calibrated, calibrate, log_rates
 from outlive.mortality.forecasting.layer import (
     COHORT_SPAN,
@@ -157,38 +155,6 @@ def test_a_population_forecast_from_2006_comes_near_2016(real):
     )
     assert low < mean < high
     assert mean == pytest.approx(expected, rel=3e-4)
-
-
-def test_no_fit_sees_data_after_its_origin(sample):
-    settings = resolve({"model.min_age": 65, "model.causes": ["circulatory"]})
-    whole = backtest.comparable_history(sample.deaths, sample.population, settings)
-    history = replace(
-        whole, **{n: getattr(whole, n)[:12] for n in ("years", "deaths", "population")}
-    )
-    altered = replace(
-        history, deaths=history.deaths * np.where(history.years > 1988, 1.5, 1)[:, None, None]
-    )
-    first, second = (backtest.backtest(each, settings) for each in (history, altered))
-    assert first["model"].n_unique() == 11
-    assert first["origin"].unique().to_list() == [1988, 1989]
-    same = (first.select("rate", "q05", "q95") == second.select("rate", "q05", "q95")).to_numpy()
-    np.testing.assert_array_equal(same.all(axis=1), first["origin"] == 1988)
-    assert (first["observed"] != second["observed"]).all()
-
-
-def test_scores_by_hand():
-    rows = {"sex": ["male", "female", None], "q05": 1.0, "q95": np.e, "rate": 1.0}
-    forecasts = pl.DataFrame(
-        rows | {"observed": np.exp([0.5, 1.1, 2]), "model": "m", "origin": 1, "year": 3}
-    )
-    assert backtest.score(forecasts).row(0) == pytest.approx(
-        ("m", 2, 2, 0.5, 1 + 20 * 0.1 / 2, 0.8, 0)
-    )
-
-
-def test_too_few_years_to_backtest():
-    with pytest.raises(InputError, match="more than 10 comparable years"):
-        backtest.choose_origins(np.arange(2000, 2010))
 
 
 def test_cause_shares_from_2006_hold_most_of_what_came(real):

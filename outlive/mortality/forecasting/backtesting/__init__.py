@@ -1,0 +1,1 @@
+"""The parts of the backtest: its record of deaths, the cohorts that it values, and its scores."""
