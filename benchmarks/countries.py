@@ -2,7 +2,8 @@
 
 FOLDER has one for each country, named by its code, with the Human Mortality Database's
 Deaths_1x1.txt.gz and Exposures_1x1.txt.gz. Each origin is fitted to the 25 years up to it, in the
-bands from 50, and scored up to 30 years ahead, but not after 2019.
+bands from 50, and scored up to 30 years ahead, but not after 2019. A country's long-run pace is
+pooled from the others in FOLDER, and never from itself.
 """
 
 import argparse
@@ -15,13 +16,14 @@ import numpy as np
 import polars as pl
 from tabulate import tabulate
 
-from benchmarks.pandemics import folders_in
+from benchmarks.pandemics import experience_of, folders_in
 from outlive.errors import InputError, year_spans
 from outlive.mortality.forecasting.backtest import Backtested, run_backtest, stacked, usable_origins
 from outlive.mortality.forecasting.backtesting.record import select_record
 from outlive.mortality.forecasting.backtesting.scope import Scope, read_scope
 from outlive.mortality.forecasting.backtesting.scores import score_spans
 from outlive.mortality.forecasting.models import MODELS
+from outlive.mortality.forecasting.pooled_pace import pool_paces
 from outlive.report.backtest import KEY, sides_missed, span_tables
 from outlive.settings.keys import resolve
 from pipelines.scores import as_text
@@ -34,12 +36,14 @@ GROUPS = {
 }
 
 
-def backtest_country(folder: Path, scope: Scope, models: Sequence[str]) -> Backtested:
+def backtest_country(
+    folder: Path, scope: Scope, models: Sequence[str], pooled_pace: pl.DataFrame | None
+) -> Backtested:
     """Return the country's forecasts from those of the origins that its years allow."""
-    settings = resolve({})
+    settings = resolve({"model.long_run.pooling": pooled_pace is not None})
     tables = tables_from(folder)
     record = select_record(
-        tables.deaths, tables.factors, tables.population, tables.single_ages, settings
+        tables.deaths, tables.factors, tables.population, tables.single_ages, settings, pooled_pace
     )
     all_causes = record.all_causes.in_years(record.all_causes.years <= LAST_YEAR)
     usable = usable_origins(all_causes.years, scope.horizon)
@@ -105,15 +109,23 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("--horizon", default="30")
     parser.add_argument("--models", default="calibrated,random_walk,apc,lee_carter")
     parser.add_argument("--countries", help="such as JPN,NOR; by default all in the folder")
+    parser.add_argument("--no-pooling", action="store_true", help="each keeps its own pace")
     options = parser.parse_args(arguments)
     scope = read_scope(options.horizon, options.origins)
     models = chosen(options.models, MODELS, "--models")
     codes = [folder.name for folder in folders_in(options.folder)]
     if not codes:
         raise InputError(f"No folder in {options.folder} has a Deaths_1x1.txt.gz. Name countries/.")
+    if len(codes) == 1 and not options.no_pooling:
+        raise InputError(f"{options.folder} has no other country to pool. Add --no-pooling.")
+    populations = {code: experience_of(options.folder / code) for code in codes}
     if options.countries:
         codes = chosen(options.countries, codes, "--countries")
-    results = {code: backtest_country(options.folder / code, scope, models) for code in codes}
+    results = {}
+    for code in codes:
+        others = [experience for other, experience in populations.items() if other != code]
+        pooled_pace = None if options.no_pooling else pool_paces(others)
+        results[code] = backtest_country(options.folder / code, scope, models, pooled_pace)
     scored = {code: result for code, result in results.items() if len(result.rates)}
     if not scored:
         raise InputError("No model could forecast from those origins. Choose others.")

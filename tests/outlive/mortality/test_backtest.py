@@ -90,7 +90,7 @@ def test_comparability_factors_are_unknown_before_the_change(real, record):
 
 
 def test_a_window_that_lacks_causes_is_fitted_to_all_causes(record):
-    for origin, first in ((1985, 1971), (2018, 1994)):
+    for origin, first in ((1981, 1971), (2018, 1994)):
         calibrated = refit(record, origin, SETTINGS, ["calibrated"]).calibrated
         assert calibrated.experience.causes == ("other",)
         assert calibrated.years_fitted[0] <= first
@@ -103,6 +103,14 @@ def test_later_deaths_change_the_outcomes_alone(real, from_1990):
     for before, after in zip(from_1990, altered, strict=True):
         assert before.drop("observed").equals(after.drop("observed"))
         assert (before["observed"] != after["observed"]).all()
+
+
+def test_the_pool_that_is_given_is_used_as_it_stood_at_the_origin(record):
+    known = {"last_year": [1980, 1981], "age": 70.0, "improvement": [0.05, -0.05]}
+    pooled = replace(record, pooled_pace=pl.DataFrame(known))
+    rates = refit(pooled, 1980, SETTINGS, ["calibrated"]).calibrated.rates(np.array([2029, 2030]))
+    # Fifty years on, trend reduction has slowed the pace by about a seventh.
+    assert 1 - rates[1] / rates[0] == pytest.approx(np.full(10, 0.043), abs=0.002)
 
 
 def test_no_fit_sees_data_after_its_origin(sample):

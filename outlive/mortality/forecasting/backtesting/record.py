@@ -1,6 +1,6 @@
 """Every year of deaths that a backtest can use, and what was known of them at each origin."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -27,6 +27,7 @@ class Record:
     as_coded: Experience  # the same years and causes, without the factors
     last_adjusted_year: int = 0  # the factors were not known until after it
     oldest_age: int = OLDEST_AGE  # where the last band ends
+    pooled_pace: pl.DataFrame | None = None  # of other populations, in place of that which ships
 
     @classmethod
     def of(cls, experience: Experience) -> Self:
@@ -45,6 +46,7 @@ def select_record(
     population: pl.DataFrame,
     single_ages: pl.DataFrame,
     settings: ReadsModel,
+    pooled_pace: pl.DataFrame | None = None,
 ) -> Record:
     """Return the latest unbroken years of the stored tables, whatever the model's window."""
     # Steps between causes were found with hindsight, so only the given factors are applied.
@@ -63,12 +65,14 @@ def select_record(
         to_array(totals, "deaths", axes)[..., None],
         to_array(population, "population", axes),
     )
-    record = Record(all_causes, by_cause, comparable_history(as_coded, population, settings))
     last_band_end = deaths.filter(age_from=by_cause.ages.max())["age_to"][0]
-    return replace(
-        record,
+    return Record(
+        all_causes,
+        by_cause,
+        as_coded=comparable_history(as_coded, population, settings),
         last_adjusted_year=factors["last_year"][0] or 0,
         oldest_age=last_band_end or OLDEST_AGE,
+        pooled_pace=pooled_pace,
     )
 
 

@@ -78,7 +78,8 @@ def refit(record: Record, origin: int, settings: RefitSettings, models: Collecti
             estimate = match_moments(history.chapters, model.fixed_trend_reduction)
             draws = with_vector(estimate, as_vector(estimate)[None])
         on_whole_window = Thesis(history.chapters, model.causes, origin, estimate, draws)
-        older = project_older(history, model, calibrate_older(history, model), draws)
+        calibration = calibrate_older(history, model)
+        older = project_older(history, model, calibration, draws, record.pooled_pace)
         calibrated = YoungBands(older, history, model.fixed_trend_reduction).projection()
 
         thesis = on_whole_window
