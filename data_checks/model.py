@@ -13,6 +13,7 @@ from outlive.mortality.cause_model.bayes.posterior import MOST_R_HAT
 from outlive.mortality.cause_model.factors import has_drifted, recent_mean
 from outlive.mortality.cause_model.validation.residuals import MEANINGS
 from outlive.mortality.forecasting.models import MODELS
+from outlive.mortality.life_tables.coherence import RISES_FROM
 from outlive.settings.sections import ReadsForecast, ReadsLifeTable, ReadsMcmc, ReadsValuation
 from resources.inputs import arguments, inputs_of
 from warehouse.tables import forecasts, loss, mortality
@@ -211,6 +212,42 @@ def life_table_is_near_its_data(
     return Offences(lines, len(lines))
 
 
+class _CoherenceSettings(ReadsLifeTable, ReadsForecast, Protocol):
+    """The settings that say which model makes the life table, and how it is closed."""
+
+
+@check(
+    forecasts.LIFE_TABLE,
+    "Do not rely on the table at those ages. Check their deaths and population.",
+    blocking=False,
+)
+def life_table_is_coherent(
+    settings: _CoherenceSettings,
+    life_table: pl.DataFrame,
+    life_table_parameters: pl.DataFrame,
+    model_fit: pl.DataFrame,
+    later_deaths: pl.DataFrame,
+) -> Offences:
+    """In each year projected, q rises with age from 30, and men's is never below women's."""
+    data_end = max([model_fit["last_year"][0], *later_deaths["year"]])
+    q = pl.col("q")
+    rows = life_table.filter(pl.col("year") > data_end).sort("year", "sex", "age")
+    rows = rows.select(
+        *("year", "sex", "age", "q"),
+        younger=q.shift().over("year", "sex"),
+        female=q.filter(pl.col("sex") == "female").first().over("year", "age"),
+    )
+    falling = rows.filter(pl.col("age") > RISES_FROM, q <= pl.col("younger"))
+    if settings.life_table.closure == "flat":
+        falling = falling.filter(pl.col("age") <= life_table_parameters["age"].max())
+    crossed = rows.filter(q < pl.col("female"))
+    offences = describe(falling, "q is {q:.4g}, and {younger:.4g} a year younger")
+    offences += describe(crossed, "q is {q:.4g}, and {female:.4g} for women")
+    if _thesis_is_in_use(settings):
+        return offences.excused("The thesis model keeps each age's own trend")
+    return offences
+
+
 @check(
     loss.EXPERIENCE_LEVEL,
     "One level is used for the whole book. Describe the difference with mortality_multiplier, in "
@@ -238,5 +275,6 @@ CHECKS = (
     *map(_of_the_thesis_model, _VALIDATION),
     every_model_is_forecast,
     life_table_is_near_its_data,
+    life_table_is_coherent,
     one_level_fits_the_book,
 )

@@ -21,6 +21,7 @@ from outlive.report.blocks import (
 from outlive.report.coding import coding_changes, icd_break
 from outlive.report.release import Release
 from outlive.report.shocks import shock_years, underlying_rates
+from outlive.report.survival import cohort_survival
 from outlive.sources.cells.labels import band_name
 
 _CELL = ["sex", "age_from"]
@@ -30,10 +31,10 @@ _RING = {"size": 6, "symbol": "circle-open"}
 
 
 def mortality_section(release: Release) -> ReportSection:
-    """Return the section on shocks, death rates, causes, factors, coding and life expectancy."""
+    """Return the section on shocks, death rates, causes, factors, coding and length of life."""
     parts = (
         *(underlying_rates, shock_years, _rates, _cause_shares, _factors),
-        *(icd_break, coding_changes, _life_expectancy),
+        *(icd_break, coding_changes, _life_expectancy, cohort_survival),
     )
     return ReportSection("Mortality", [block for part in parts for block in part(release)])
 

@@ -42,6 +42,16 @@ FAULTS = [
         "used for 2017",
     ),
     (
+        "life_table.life_table_is_coherent",
+        changed("q", (pl.col("sex") == "male") & (pl.col("age") == 20), 1e-7),
+        "2017, male, age 20: q is 1e-07, and",
+    ),
+    (
+        "life_table.life_table_is_coherent",
+        changed("q", (pl.col("sex") == "female") & (pl.col("age") == 31), 1e-7),
+        "a year younger",
+    ),
+    (
         "raw_cause_deaths.types_as_declared",
         lambda f: f.cast({"deaths": pl.String}),
         "deaths is not of type DOUBLE",

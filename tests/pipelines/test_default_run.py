@@ -176,6 +176,10 @@ def test_intervals_hold_their_centre_and_widen(default):
     table = default.frame("from life_table order by year")
     for name in ("q", "e_period", "e_cohort", "annuity"):
         assert table[name].is_between(table[f"{name}_q05"], table[f"{name}_q95"]).all()
+    for age in (90, 100):
+        name = f"survival_{age}"
+        assert table[name].is_between(table[f"{name}_q05"], table[f"{name}_q95"]).all()
+        assert (table[f"{name}_q95"].is_null() == (table["age"] >= age)).all()
     at_65 = table.filter(sex="male", age=65)[-30::5]
     assert (at_65["e_period_q95"] - at_65["e_period_q05"]).is_sorted()
     old = table.filter(year=2017, sex="female")["q"][60:]

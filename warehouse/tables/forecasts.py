@@ -91,6 +91,19 @@ LIFE_TABLE_PARAMETERS = Table(
     ),
 )
 
+
+def _survival_to(age: int) -> list[Column]:
+    """Return the columns of a cohort's chance of living to this age, and of its interval."""
+    name = f"survival_{age}"
+    meanings = {name: f"Probability of living to exact age {age}, on the cohort's mortality."}
+    for p in (5, 95):
+        meanings[f"{name}_q{p:02}"] = f"{p}% quantile of {name} over the model's draws."
+    return [
+        Column(column, "DOUBLE", meaning, low=0, high=1).or_null(f"from age {age}")
+        for column, meaning in meanings.items()
+    ]
+
+
 _CURTATE = "Expected whole years still to live (add 0.5 for the complete expectation)"
 LIFE_TABLE = Table(
     "life_table",
@@ -117,6 +130,8 @@ LIFE_TABLE = Table(
             for name in ("q", "e_period", "e_cohort", "annuity")
             for p in (5, 95)
         ),
+        *_survival_to(90),
+        *_survival_to(100),
     ),
 )
 

@@ -13,7 +13,9 @@ from outlive.parallel import random_stream
 from outlive.settings.sections import ReadsForecast, ReadsLifeTable, ReadsSeed
 
 _DRAWS = 1000
-_WITH_INTERVALS = ("q", "e_period", "e_cohort", "annuity")
+# The columns that hold a cohort's chance of living to an exact age, and that age.
+_MILESTONES = {"survival_90": 90, "survival_100": 100}
+_WITH_INTERVALS = ("q", "e_period", "e_cohort", "annuity", *_MILESTONES)
 
 
 class TabulationSettings(ReadsForecast, ReadsLifeTable, ReadsSeed, Protocol):
@@ -58,9 +60,18 @@ def central_tables(
 
     tables = list(_backwards(survival, len(years), interest))[::-1]
     columns = {name: np.array([table[name] for table in tables]) for name in tables[0]}
+    survivals = [_column(name, columns.pop(name)[..., 0]) for name in _MILESTONES]
     discount_rate = interest / (1 + interest)
     columns["insurance"] = 1 - discount_rate * (1 + columns["annuity"])
-    return to_frame([axis("year", years), axis("sex", sexes), axis("age", AGES)], **columns)
+    axes = [axis("year", years), axis("sex", sexes), axis("age", AGES)]
+    return to_frame(axes, **columns).with_columns(survivals)
+
+
+def _column(name: str, values: Floats) -> pl.Series:
+    """Return the values (Y, sexes, ages from 0) as a column, which is null at any later ages."""
+    later_ages = len(AGES) - values.shape[-1]
+    padded = np.pad(values, [(0, 0), (0, 0), (0, later_ages)], constant_values=np.nan)
+    return pl.Series(name, padded.ravel(), nan_to_null=later_ages > 0)
 
 
 def _intervals(
@@ -75,8 +86,8 @@ def _intervals(
     columns = []
     for name, latest_first in bands.items():
         low, high = np.stack(latest_first[::-1], axis=1)
-        columns.append(pl.Series(f"{name}_q05", low.ravel()))
-        columns.append(pl.Series(f"{name}_q95", high.ravel()))
+        columns.append(_column(f"{name}_q05", low))
+        columns.append(_column(f"{name}_q95", high))
     return columns
 
 
@@ -86,11 +97,16 @@ def _backwards(
     """Yield the columns (sexes, 121, N) of `count` years' tables, from the last year to the first.
 
     `survival(i, age)` is 1 − q in year i, from that age on. Lifetimes K are in whole years (16.15),
-    and whoever reaches 121 dies within that year.
+    and whoever reaches 121 dies within that year. Survival to an age has only those below it.
     """
     e_cohort = mean_square = annuity = None
+    reaching: dict[str, Floats] = {}
     for i in reversed(range(count + OLDEST_AGE)):
-        p = survival(i, max(i - count + 1, 0))
+        youngest = max(i - count + 1, 0)
+        p = survival(i, youngest)
+        for name, age in _MILESTONES.items():
+            if youngest < age:
+                reaching[name] = _carried_back(p[:, : age - youngest], reaching.get(name))
         e_cohort = _one_more(p, e_cohort)
         annuity = _one_more(p / (1 + interest), annuity)
         if with_sds:
@@ -103,7 +119,7 @@ def _backwards(
         if mean_square is not None:
             table["sd_period"] = _period_sd(p, e_period)
             table["sd_cohort"] = np.sqrt((mean_square - e_cohort**2).clip(min=0))
-        yield table
+        yield table | reaching
 
 
 def _period_expectation(p: Floats) -> Floats:
@@ -125,7 +141,12 @@ def _period_sd(p: Floats, expectation: Floats) -> Floats:
 
 def _one_more(p: Floats, next_year: Floats | None) -> Floats:
     """Return p·(1 + the value a year later and a year older), lining ages up at the oldest."""
+    return _carried_back(p, None if next_year is None else 1 + next_year)
+
+
+def _carried_back(p: Floats, next_year: Floats | None) -> Floats:
+    """Return p·(the value a year later and a year older), which is 1 after the oldest age."""
     value = p.copy()
     if next_year is not None:
-        value[:, :-1] *= 1 + next_year[:, next_year.shape[1] - p.shape[1] + 1 :]
+        value[:, :-1] *= next_year[:, next_year.shape[1] - p.shape[1] + 1 :]
     return value
