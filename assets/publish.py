@@ -36,6 +36,7 @@ RESULTS = [
     "parameter_risk",
     "predictive_distribution",
     *(table.name for table in valuation.RESULTS),
+    "model_values",
 ]
 
 

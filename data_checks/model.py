@@ -177,7 +177,7 @@ def every_model_is_forecast(settings: ReadsForecast, forecast: pl.DataFrame) -> 
 @check(
     loss.VALUATION_BASIS,
     "The years between are forecast, not observed, and a trend is a poor guide so far from its "
-    "data. Add later deaths: a file of deaths from all causes is enough for the calibrated model.",
+    "data. Add later deaths: a file of deaths from all causes is enough, except under thesis.",
     blocking=False,
 )
 def life_table_is_near_its_data(

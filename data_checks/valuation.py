@@ -107,7 +107,19 @@ def curve_is_as_needed(curve_notes: pl.DataFrame) -> Offences:
     return describe(curve_notes.filter("is_doubt"), "{note}")
 
 
+@check(
+    valuation.MODEL_VALUES,
+    "The life table, the loss and the valuation all have that error. Choose a forecast.model that "
+    "has no note in model_values.",
+    blocking=False,
+)
+def model_fits_the_books_ages(model_values: pl.DataFrame) -> Offences:
+    """An age-period-cohort model in use is within 10% of recent death rates, at the book's ages."""
+    return describe(model_values.filter("in_use").drop_nulls("note"), "{model}: {note}")
+
+
 CHECKS = (
+    model_fits_the_books_ages,
     curve_is_as_needed,
     values_reconcile,
     bounds_are_ordered,

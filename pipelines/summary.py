@@ -7,6 +7,7 @@ from typing import Any
 from outlive.report.answer import THESIS_CAUTION, Finding, findings
 from outlive.report.book import distant_dates, is_about_columns, left_out, stale_valuation
 from outlive.report.figures import percent, spans
+from outlive.report.model_risk import model_range
 from outlive.report.release import Release
 from outlive.report.years import about_the_years
 from resources.commands import command_line, report_commands
@@ -161,6 +162,9 @@ def _run_off(release: Release) -> Iterator[str]:
     [shock] = _rows(release, "run_off_capital", measure="solvency_longevity")
     yield f"Run-off, discounted at {release.discounting}"
     yield _figure("Best-estimate liability", about["best_estimate"])
+    if ends := model_range(release):
+        yield _figure(f"  lowest, by {ends.lowest.model}", ends.lowest.best_estimate)
+        yield _figure(f"  highest, by {ends.highest.model}", ends.highest.best_estimate)
     yield _figure(
         f"Provision, {percent(release.level)}", about["provision"], release.provision_error
     )

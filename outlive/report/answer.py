@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from outlive.report.blocks import FigureTable, ReportSection
 from outlive.report.figures import HEADLINES, headline, percent, roughly, rounded, with_minus
+from outlive.report.model_risk import model_range_in_words
 from outlive.report.release import Release
 from outlive.report.revisions import revisions
 
@@ -29,7 +30,7 @@ class Finding:
 
 def sentences(release: Release) -> Iterator[str]:
     """Yield the opening paragraphs: payments, capital, provision, margins and life expectancy."""
-    for part in (_payments, _capital, _provision, _margins, _lifetimes):
+    for part in (_payments, _capital, _provision, model_range_in_words, _margins, _lifetimes):
         if text := part(release):
             yield text
 

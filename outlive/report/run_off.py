@@ -5,6 +5,7 @@ import polars as pl
 from outlive.report import blocks
 from outlive.report.blocks import BLUE, GREEN, ORANGE, RED, Chart, FigureTable, ReportSection
 from outlive.report.figures import amount, percent, words
+from outlive.report.model_risk import model_values
 from outlive.report.release import Release
 
 _KINDS = {"annuities": BLUE, "death_benefits": RED, "maturities": ORANGE, "premiums": GREEN}
@@ -21,8 +22,9 @@ def run_off_section(release: Release) -> ReportSection:
         return ReportSection(
             "The run-off", ["This release has no valuation. Run it again to add one."]
         )
-    parts = _cash_flows, _fair_values, _provisions, _mix, _variance, _capital
-    return ReportSection("The run-off", [part(release) for part in parts])
+    parts = _cash_flows, _fair_values, model_values, _provisions, _mix, _variance, _capital
+    made = [part(release) for part in parts]
+    return ReportSection("The run-off", [block for block in made if block])
 
 
 def _cash_flows(release: Release) -> Chart:

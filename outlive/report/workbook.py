@@ -12,7 +12,7 @@ from outlive.report.release import Release
 SHEETS = (
     *("headlines", "risk_measures", "capital_sources", "capital_shares", "fair_values"),
     *("cash_flows", "provisions", "run_off_capital", "investment_mix", "variance_sources"),
-    *("life_table", "forecast", "shock_years", "later_deaths", "coding_changes"),
+    *("model_values", "life_table", "forecast", "shock_years", "later_deaths", "coding_changes"),
     *("backtest_scores", "backtest_coverage", "checks", "source_files", "settings"),
 )
 _MOST_MEMBERS = 1000

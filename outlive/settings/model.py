@@ -241,8 +241,18 @@ class LifeTableSettings(Window):
 class ForecastSettings(Section):
     """Which model projects mortality, and how far."""
 
-    model: Literal["calibrated", "thesis"] = "calibrated"
-    """The model behind the life table and the loss. The thesis's takes its trend as known."""
+    model: Literal[
+        "calibrated",
+        "thesis",
+        "lee_carter",
+        "lee_carter_poisson",
+        "cbd",
+        "apc",
+        "renshaw_haberman",
+        "m7",
+        "plat",
+    ] = "calibrated"
+    """The model behind the life table, loss and valuation. `thesis` takes its trend as known."""
     horizon: Annotated[int, Field(ge=1, le=150), Number] = 30
     """Years after the last one fitted for which rates, life tables and population are projected."""
     migration: Annotated[float, Field(ge=0, le=5), Number] = 0

@@ -79,8 +79,8 @@ POPULATION_FORECAST = Table(
 
 LIFE_TABLE_PARAMETERS = Table(
     "life_table_parameters",
-    "The trend in the probability of death at each single age (16.13). The last age is open. The "
-    "calibrated model takes only the shape across ages from it.",
+    "The trend in the probability of death at each single age (16.13). The last age is open. Every "
+    "model but thesis takes only the shape across ages from it.",
     (c.SEX, c.AGE),
     (
         Column("alpha", "DOUBLE", "Level."),

@@ -158,7 +158,7 @@ NOT_IN_FORCE = Table(
 
 LOSS_DISTRIBUTION = Table(
     "loss_distribution",
-    "The exact distribution of the loss in the valuation year. Under the calibrated model it is "
+    "The exact distribution of the loss in the valuation year. Under any model but thesis it is "
     "mixed over that model's draws.",
     (SCENARIO, _LOSS),
     (_PROBABILITY, c.VALUATION_YEAR),
@@ -253,7 +253,7 @@ CAPITAL_SOURCES = Table(
 PARAMETER_RISK = Table(
     "parameter_risk",
     "The spread of each measure when the book is run over one draw of the model at a time. The "
-    "thesis model's draws are its posterior; the calibrated model's hold trend risk too.",
+    "thesis model's draws are its posterior; the other models' hold trend risk too.",
     (_OF_LOSS, LEVEL),
     (
         money("mean", "Mean of the measure over the draws."),

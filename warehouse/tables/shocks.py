@@ -8,7 +8,7 @@ from warehouse.schema import Column, Table
 LATER_DEATHS = Table(
     "later_deaths",
     "Deaths from all causes after the deaths by cause end, and before the valuation year. With "
-    "the earlier years, they set the calibrated model's level and trend.",
+    "the earlier years, they set the level and trend of each model in model_values but thesis.",
     (c.YEAR, c.SEX, c.AGE_FROM),
     (
         c.DEATHS,

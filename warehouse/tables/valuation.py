@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from warehouse import columns as c
 from warehouse.schema import Column, Table
+from warehouse.tables.forecasts import MODEL
 from warehouse.tables.loss import LEVEL, POLICY_ID, PRODUCT, money
 
 _AT = replace(c.VALUATION_YEAR, meaning="Values are at 1 January of this year.")
@@ -169,6 +170,23 @@ RUN_OFF_CAPITAL = Table(
     ),
 )
 
+_NO_VALUE = "if the model gives no value"
+MODEL_VALUES = Table(
+    "model_values",
+    "The book's best estimate under each model that forecast.model can name. The yield curve, the "
+    "book's own level of mortality and any margins are the same for all.",
+    (MODEL,),
+    (
+        _BEST_ESTIMATE.or_null(_NO_VALUE),
+        money("difference", "That, less the best estimate in use.").or_null(_NO_VALUE),
+        Column("in_use", "BOOLEAN", "Whether this is forecast.model."),
+        Column(
+            "note", "VARCHAR", "Why it gives no value, or where it fits the book's ages badly."
+        ).or_null("if there is nothing to say"),
+        _AT,
+    ),
+)
+
 RESULTS = (
     CASH_FLOWS,
     FAIR_VALUES,
@@ -178,4 +196,4 @@ RESULTS = (
     VARIANCE_SOURCES,
     RUN_OFF_CAPITAL,
 )
-TABLES = (YIELD_CURVE, CURVE_NOTES, *RESULTS)
+TABLES = (YIELD_CURVE, CURVE_NOTES, *RESULTS, MODEL_VALUES)

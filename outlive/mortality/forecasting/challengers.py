@@ -44,6 +44,15 @@ def challenge(
     """
     if name == RANDOM_WALK:
         return _walk_observed_rates(past, years, people, draws, rng)
+    fits = fit_each_sex(name, past)
+    central = np.concatenate([project(fit, years, 0, rng) for fit in fits], axis=-1)
+    drawn = np.concatenate([_projected(fit, years, draws, rng) for fit in fits], axis=-1)
+    drawn = plausible_rates(drawn, years, UNPUBLISHED_TAIL)
+    return Simulated(central, rng.poisson(drawn * people).astype(float))
+
+
+def fit_each_sex(name: str, past: Experience) -> list[GapcFit]:
+    """Fit the model of that name in `SPECIFICATIONS` to each sex, in the order of the cells."""
     spec = SPECIFICATIONS[name]
     if spec.cohort_constraints == NO_MEAN:
         # Over a few decades κ and γ can trade a trend almost freely, so γ is given none.
@@ -56,10 +65,7 @@ def challenge(
         deaths = past.totals[:, cells]
         exposure = past.population[:, cells]
         fits.append(fit_gapc(spec, deaths, exposure, band_middles(ages[cells]), past.years))
-    central = np.concatenate([project(fit, years, 0, rng) for fit in fits], axis=-1)
-    drawn = np.concatenate([_projected(fit, years, draws, rng) for fit in fits], axis=-1)
-    drawn = plausible_rates(drawn, years, UNPUBLISHED_TAIL)
-    return Simulated(central, rng.poisson(drawn * people).astype(float))
+    return fits
 
 
 def project(fit: GapcFit, years: Ints, draws: int, rng: np.random.Generator) -> Floats:
@@ -113,19 +119,47 @@ def _walk_observed_rates(
 def _projected(fit: GapcFit, years: Ints, draws: int, rng: np.random.Generator) -> Floats:
     """Return the rates of `project`, however high they are."""
     layout = fit.layout
-    terms = fit.terms
-    if draws and layout.spec.family != "normal":
-        errors = rng.standard_normal((draws, layout.size)) @ covariance_root(fit.top.covariance)
-        terms = layout.terms(fit.top.point + errors)
+    terms = draw_terms(fit, draws, rng) if draws else fit.terms
     kappa = _walk(fit.terms.kappa, layout.years, years, draws, rng, drawn=terms.kappa)
     predictor = terms.alpha[..., None, :] + kappa.mT @ terms.beta
     if len(layout.knots):
-        predictor = predictor + _cohort_effects(fit, terms, years, draws, rng)
-    if layout.spec.family == "binomial":
+        predictor = predictor + cohort_effects(fit, terms, years, draws, rng)
+    return rates_from(predictor, layout.spec.family)
+
+
+def draw_terms(fit: GapcFit, draws: int, rng: np.random.Generator) -> Terms:
+    """Return draws of the parameters from their normal approximation. Least squares has none."""
+    layout = fit.layout
+    if layout.spec.family == "normal":
+        return fit.terms
+    errors = rng.standard_normal((draws, layout.size)) @ covariance_root(fit.top.covariance)
+    return layout.terms(fit.top.point + errors)
+
+
+def rates_from(predictor: Floats, family: str) -> Floats:
+    """Return the central death rates that the predictor stands for, under the family's link."""
+    if family == "binomial":
         q = expit(predictor)
         return q / (1 - q / 2)
     with np.errstate(over="ignore"):  # an infinite rate is absurd like any other above the highest
         return np.exp(predictor)
+
+
+def central_walk(series: Floats, fitted: Ints, years: Ints) -> Floats:
+    """Return the series (…, T) in `years`: joined by lines, and going on at their mean pace."""
+    interpolation = np.array([np.interp(years, fitted, unit) for unit in np.eye(len(fitted))])
+    return series @ interpolation + _drift(series, fitted) * (years - fitted[-1]).clip(min=0)
+
+
+def step_covariance(series: Floats, fitted: Ints) -> Floats:
+    """Return the covariance (I, I) of a year's steps of the series (I, T), about their drift."""
+    gaps = np.diff(fitted)
+    steps = (np.diff(series) - _drift(series, fitted) * gaps) / np.sqrt(gaps)
+    return steps @ steps.T / (len(gaps) - 1)
+
+
+def _drift(series: Floats, fitted: Ints) -> Floats:
+    return (series[..., -1:] - series[..., :1]) / (fitted[-1] - fitted[0])
 
 
 def _walk(
@@ -145,17 +179,10 @@ def _walk(
     """
     span = fitted[-1] - fitted[0]
     ahead = years - fitted[-1]
-
-    def drift(values: Floats) -> Floats:
-        return (values[..., -1:] - values[..., :1]) / span
-
-    start = series if drawn is None else drawn
-    path = start[..., -1:] + drift(start) * ahead
+    path = central_walk(series if drawn is None else drawn, fitted, years)
     if not draws:
         return path
-    gaps = np.diff(fitted)
-    steps = (np.diff(series) - drift(series) * gaps) / np.sqrt(gaps)
-    covariance = steps @ steps.T / (len(gaps) - 1)
+    covariance = step_covariance(series, fitted)
     root = covariance_root(covariance if together else np.diag(np.diag(covariance)))
     noise = (rng.standard_normal((draws, ahead.max() + 1, len(series))) @ root).mT
     drift_error = noise[..., :1] / np.sqrt(span)
@@ -163,10 +190,13 @@ def _walk(
     return path + drift_error * ahead + walked[..., ahead - 1]
 
 
-def _cohort_effects(
-    fit: GapcFit, terms: Terms, years: Ints, draws: int, rng: np.random.Generator
+def cohort_effects(
+    fit: GapcFit, terms: Terms, years: Ints, draws: int = 0, rng: np.random.Generator | None = None
 ) -> Floats:
-    """Return γ (…, Y, X) for each year and age, with the cohorts not yet seen as an AR(1)."""
+    """Return γ (…, Y, X) for each year and age, with the cohorts not yet seen as an AR(1).
+
+    With no `draws`, those cohorts have their expected effects.
+    """
     is_trending = fit.layout.spec.cohort_constraints == NO_MEAN
     differences = int(is_trending)
     fitted = np.diff(fit.terms.gamma, differences)
@@ -182,7 +212,7 @@ def _cohort_effects(
     gamma = list(terms.gamma.T)
     latest = np.diff(terms.gamma, differences)[..., -1]
     while len(gamma) < below.max() + 2:
-        innovation = rng.normal(0, innovation_sd, draws) if draws else 0
+        innovation = rng.normal(0, innovation_sd, draws) if draws and rng else 0
         latest = mean + persistence * (latest - mean) + innovation
         gamma.append(gamma[-1] + latest if is_trending else latest)
     at_knots = np.stack(np.broadcast_arrays(*gamma), axis=-1)

@@ -10,6 +10,7 @@ import polars as pl
 from outlive.arrays import Floats, Ints
 from outlive.errors import InputError
 from outlive.mortality.cause_model.stored import stored_draws, stored_model
+from outlive.mortality.forecasting.age_period_cohort import AgePeriodCohort
 from outlive.mortality.forecasting.calibrated import Calibrated
 from outlive.mortality.forecasting.challengers import (
     CHALLENGERS,
@@ -18,6 +19,8 @@ from outlive.mortality.forecasting.challengers import (
     challenge,
     plausible_rates,
 )
+from outlive.mortality.forecasting.followers import WithFollowers
+from outlive.mortality.forecasting.gapc import SPECIFICATIONS
 from outlive.mortality.forecasting.history import select_history
 from outlive.mortality.forecasting.projection import Projection, Thesis
 from outlive.mortality.forecasting.young_bands import YoungBands, project_older
@@ -27,6 +30,8 @@ from outlive.settings.sections import ReadsForecast, ReadsModel
 DRAWS = 4000
 WITH_PARAMETER_RISK = "thesis_parameter_risk"
 MODELS = (Calibrated.name, Thesis.name, WITH_PARAMETER_RISK, *CHALLENGERS)
+# The models that can carry the life table, the loss and the valuation.
+PROJECTIONS = (Calibrated.name, Thesis.name, *SPECIFICATIONS)
 
 
 class ProjectionSettings(ReadsModel, ReadsForecast, Protocol):
@@ -34,7 +39,7 @@ class ProjectionSettings(ReadsModel, ReadsForecast, Protocol):
 
 
 class Projections:
-    """The two models that rest on the cause model, from its stored tables."""
+    """The models in `PROJECTIONS`, from the stored tables of the cause model."""
 
     def __init__(
         self,
@@ -61,16 +66,52 @@ class Projections:
         at_every_age = select_history(
             deaths, population, every_age, later_deaths, history.shock_years
         )
-        young = YoungBands(older, at_every_age, eta)
-        self.calibrated = young.projection(settings.model.min_age)
-        is_thesis = settings.forecast.model == "thesis"
-        self.in_use = self.thesis if is_thesis else self.calibrated
-        # The thesis model has nothing below `model.min_age`.
-        self.every_age = self.thesis if is_thesis else young.projection()
+        self._young = YoungBands(older, at_every_age, eta)
+        self._older = older
+        self._min_age = settings.model.min_age
+        self._challengers: dict[str, AgePeriodCohort] = {}
+        self.calibrated = self.named(Calibrated.name)
+        chosen = settings.forecast.model
+        if chosen in SPECIFICATIONS:
+            self._require(chosen)
+        self.in_use = self.named(chosen)
+        self.every_age = self.named(chosen, age=0)
+
+    def named(self, name: str, age: int | None = None) -> Projection:
+        """Return a model, with the bands below `model.min_age` if the age needs them.
+
+        The thesis model has no such bands. Raises `InputError` if the model cannot be fitted, or if
+        its central forecast is absurd.
+        """
+        if name == Thesis.name:
+            return self.thesis
+        needs_every_age = age is not None and age < self.thesis.chapters.ages.min()
+        youngest = 0 if needs_every_age else self._min_age
+        calibrated = self._young.projection(youngest)
+        if name == Calibrated.name:
+            return calibrated
+        older = self.challenger(name)
+        return older if calibrated is self._older else WithFollowers(older, calibrated)
+
+    def challenger(self, name: str) -> AgePeriodCohort:
+        """Return an age-period-cohort model of the older bands, which is fitted on first use."""
+        if name not in self._challengers:
+            self._challengers[name] = AgePeriodCohort(name, self._older)
+        return self._challengers[name]
 
     def covering(self, age: int) -> Projection:
         """Return the model in use, with the bands below `model.min_age` if the age needs them."""
         return self.in_use if age >= self.in_use.chapters.ages.min() else self.every_age
+
+    def _require(self, name: str) -> None:
+        """Raise `InputError` unless this age-period-cohort model can carry the results."""
+        try:
+            self.challenger(name).require_sound_draws()
+        except InputError as error:
+            raise InputError(
+                f"forecast.model is {name}, which these deaths cannot support. {error} The "
+                f"default, {Calibrated.name}, asks less of the data."
+            ) from None
 
 
 def _youngest(deaths: pl.DataFrame, later_deaths: pl.DataFrame | None) -> int:
@@ -101,13 +142,14 @@ def simulate(
     people: Floats,
     rng: np.random.Generator,
     moves: bool = True,
+    draws: int = DRAWS,
 ) -> Simulated:
     """Simulate the deaths among `people`, or raise `InputError` if the forecast is absurd.
 
     Without `moves`, the projection's parameters are taken as known.
     """
     central = plausible_rates(projection.rates(years), years)
-    _, rates = draw_rates(projection, years, DRAWS, rng, moves)
+    _, rates = draw_rates(projection, years, draws, rng, moves)
     return Simulated(central, rng.poisson(rates * people).astype(float))
 
 

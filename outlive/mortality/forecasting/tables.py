@@ -12,12 +12,17 @@ from scipy.special import ndtri
 from outlive.arrays import Floats, Ints, axis, quantiles_over_draws, to_frame
 from outlive.engine.lattice import Lattice
 from outlive.engine.transform import quantiles
+from outlive.errors import InputError
+from outlive.mortality.forecasting.challengers import Simulated
+from outlive.mortality.forecasting.gapc import SPECIFICATIONS
 from outlive.mortality.forecasting.models import (
+    DRAWS,
     MODELS,
     WITH_PARAMETER_RISK,
     Projections,
     draw_rates,
     forecast_with,
+    simulate,
 )
 from outlive.mortality.forecasting.projection import Projection, Thesis
 from outlive.parallel import in_parallel, random_stream
@@ -66,7 +71,7 @@ def project_rates(
         if name == Thesis.name:
             low, high = _exact_quantiles(thesis, years, people) / people
             return _Summary(thesis.rates(years), low, high, [])
-        forecast = forecast_with(name, thesis, projections.calibrated, years, people, settings.seed)
+        forecast = _forecast(name, projections, years, people, settings.seed)
         if forecast is None:
             return None
         low, high, *at_levels = quantiles_over_draws(forecast.deaths, BAND + LEVELS) / people
@@ -83,6 +88,22 @@ def project_rates(
     low, high = _bands_of_quantiles(in_use, years, people, settings.seed) / people
     distribution = to_frame([axis("level", LEVELS), *axes], rate=predictive, q05=low, q95=high)
     return pl.concat(frames), distribution
+
+
+def _forecast(
+    name: str, projections: Projections, years: Ints, people: Floats, seed: int
+) -> Simulated | None:
+    """Return the named model's forecast, or None if the data cannot support it."""
+    thesis = projections.thesis
+    if name not in SPECIFICATIONS:
+        return forecast_with(name, thesis, projections.calibrated, years, people, seed)
+    try:
+        projections.challenger(name).require_sound_draws()
+    except InputError:
+        return None
+    rng = random_stream(seed, name, thesis.last_year)
+    draws = DRAWS if name == projections.in_use.name else DRAWS // 2
+    return simulate(projections.named(name), years, people, rng, draws=draws)
 
 
 def _bands_of_quantiles(projection: Projection, years: Ints, people: Floats, seed: int) -> Floats:

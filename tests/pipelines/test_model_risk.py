@@ -1,0 +1,73 @@
+"""The best estimate under each model, and a run on an age-period-cohort model."""
+
+import polars as pl
+import pytest
+
+from outlive.mortality.forecasting.models import PROJECTIONS
+from outlive.report.figures import amount
+from outlive.valuation.model_risk import value_on_each_model
+from tests.support import command, quick_arguments
+
+
+@pytest.mark.parametrize("run", ["quick", "default", "thesis"])
+def test_the_model_in_use_gives_the_headline(request, run):
+    warehouse = request.getfixturevalue(run)
+    values = warehouse.frame("from model_values")
+    headline = warehouse.value("select best_estimate from headlines")
+    assert set(values["model"]) == set(PROJECTIONS)
+    assert values.filter("in_use")["model"].to_list() == [warehouse.settings().forecast.model]
+    assert values.filter("in_use")["best_estimate"].item() == pytest.approx(headline, rel=1e-11)
+    valued = values.drop_nulls("best_estimate")
+    assert valued["best_estimate"].n_unique() == len(valued) > 5
+    expected = valued["best_estimate"].to_numpy() - headline
+    assert valued["difference"].to_numpy() == pytest.approx(expected, abs=1e-9 * headline)
+    assert values.filter(pl.col("best_estimate").is_null())["note"].null_count() == 0
+
+
+def test_the_summary_and_the_report_show_the_range(quick):
+    ends = quick.frame("select min(best_estimate), max(best_estimate) from model_values").row(0)
+    [report] = quick.home.rglob("*.html")
+    page = report.read_text(encoding="utf-8")
+    assert "the best estimate runs from" in page
+    for value in ends:
+        assert f"{value:,.2f}" in quick.result.stdout
+        assert amount(value) in page
+
+
+def test_a_model_that_lacks_the_books_ages_says_so(quick):
+    policies = quick.frame("from policies order by policy_id")
+    policies[0, "age"] = 35
+    values = value_on_each_model(
+        policies,
+        quick.projections(),
+        quick.frame("from life_table_parameters"),
+        quick.frame("from population_by_age"),
+        (1.0, None),
+        quick.frame("from yield_curve order by term"),
+        policies["valuation_year"][0],
+        quick.settings(),
+    )
+    thesis = values.row(by_predicate=pl.col("model") == "thesis", named=True)
+    assert thesis["best_estimate"] is None
+    assert "a life aged 35" in thesis["note"]
+    assert values.filter(model="apc")["best_estimate"].item() > 0
+
+
+@pytest.mark.slow
+def test_an_age_period_cohort_model_carries_a_whole_run(quick, published):
+    result = command("run", *quick_arguments(quick, published), "--set=forecast.model=apc")
+    assert result.returncode == 0, result.stderr
+    foretold = quick.value("select best_estimate from model_values where model = 'apc'")
+    assert published.value("select best_estimate from headlines") == pytest.approx(foretold)
+    assert published.column("select model from model_values where in_use") == ["apc"]
+
+    rates = published.frame(
+        """select any_value(f.rate) as forecast, sum(w.rate) as by_cause
+           from forecast f join cause_weights w using (year, sex, age_from)
+           where model = 'apc' group by year, sex, age_from"""
+    )
+    assert len(rates)
+    assert rates["by_cause"].to_numpy() == pytest.approx(rates["forecast"].to_numpy())
+    sources = published.frame("from capital_sources where measure = 'sd'")
+    assert set(sources["source"]) == {"chance", "cause_factors", "parameters", "trend", "pandemics"}
+    assert published.value("select bool_and(q_q05 < q_q95) from life_table where age = 65")
