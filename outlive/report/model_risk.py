@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from outlive.report.blocks import FigureTable
-from outlive.report.figures import amount, rounded, signed_percent
+from outlive.report.figures import amount, rounded, signed_percent, words
 from outlive.report.release import Release
 
 _FULL_NAMES = {
@@ -67,7 +67,8 @@ def model_values(release: Release) -> FigureTable | None:
         gaps = [amount(value.difference, "+"), _relative(release, value) or "–"]
         if value.model == release.model:
             gaps = ["in use", ""]
-        rows.append([_FULL_NAMES[value.model], value.model, amount(value.best_estimate), *gaps])
+        name = _FULL_NAMES.get(value.model, words(value.model))
+        rows.append([name, value.model, amount(value.best_estimate), *gaps])
     caption = (
         "The same book and discount rates, on each model's central forecast of mortality. The "
         "spread is model risk. It is not a confidence interval, and is in neither the provision "

@@ -44,7 +44,7 @@ def test_a_model_that_lacks_the_books_ages_says_so(quick):
         quick.frame("from population_by_age"),
         (1.0, None),
         quick.frame("from yield_curve order by term"),
-        policies["valuation_year"][0],
+        quick.value("select valuation_year from headlines"),
         quick.settings(),
     )
     thesis = values.row(by_predicate=pl.col("model") == "thesis", named=True)

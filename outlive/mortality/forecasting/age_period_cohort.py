@@ -228,7 +228,7 @@ class AgePeriodCohort(Projection):
         """The same for the first step, less the noise that is drawn elsewhere.
 
         The fitted steps hold the cause factors and process risk. Taking those from the first step
-        leaves the rates to be observed, in any year, with the spread that the model gives them.
+        leaves the rates to be observed with the model's own spread, while the causes' shares hold.
         """
         # Process risk in the last year fitted is drawn too, as an error of the parameters.
         years_drawn = 1 if self._family == "normal" else 2

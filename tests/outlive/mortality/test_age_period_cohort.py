@@ -80,7 +80,7 @@ def test_the_cause_factors_are_not_counted_twice(projections, name):
     years = past.years[-1] + ahead
     rng = np.random.default_rng(0)
     moves = model.draw_moves(years, 40_000, rng)
-    factors = np.einsum("nyk,yck->nyc", model.draw_factors(40_000, 2, rng), model.weights(years))
+    factors = model.draw_factors(40_000, 2, rng) @ model.weights(past.years[-1:])[0].T
     chance = rng.standard_normal(factors.shape) / np.sqrt(past.totals[-1])
     drawn = moves.trend + np.log(factors) + chance
 
