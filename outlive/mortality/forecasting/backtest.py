@@ -169,7 +169,7 @@ def _from_origin(
             **dict(zip(QUANTILES, quantiles_over_draws(drawn, _LEVELS), strict=True)),
             observed=value_cohorts(reached.totals / people, within_reach, interest),
         )
-        labels = {"model": pl.lit(name), "origin": origin}
+        labels = {"model": pl.lit(name), "origin": pl.lit(origin)}
         parts.append(Backtested(rates.with_columns(**labels), values.with_columns(**labels)))
     return stacked(parts)
 
