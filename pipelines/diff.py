@@ -9,7 +9,7 @@ import polars as pl
 from tabulate import tabulate
 
 from outlive.errors import InputError, listing
-from outlive.names import DATA, EXPERIENCE, PORTFOLIO, ROLES
+from outlive.names import DATA, EXPERIENCE, POPULATIONS, PORTFOLIO, ROLES
 from outlive.report.figures import HEADLINES, headline
 from outlive.report.release import Release
 from outlive.report.revisions import revisions
@@ -20,7 +20,11 @@ from resources.versions import code_version
 from warehouse.tables.records import INPUT_FILES, SETTINGS
 
 # The roles and settings of two kinds. All the rest are assumptions.
-_KINDS = {DATA: "Data", **dict.fromkeys((PORTFOLIO, EXPERIENCE, "example_book"), "Book")}
+_KINDS = {
+    DATA: "Data",
+    POPULATIONS: "Data",
+    **dict.fromkeys((PORTFOLIO, EXPERIENCE, "example_book"), "Book"),
+}
 _ORDER = ("Data", "Assumptions", "Book")
 Figures = Mapping[str, float | None]
 

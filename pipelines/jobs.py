@@ -13,6 +13,7 @@ from assets import (
     inputs,
     life_tables,
     model_risk,
+    populations,
     publish,
     report,
     shocks,
@@ -35,6 +36,7 @@ BACKTEST_JOB = "backtest"
 _STAGES = (
     inputs,
     ingest,
+    populations,
     validate,
     icd,
     shocks,

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from outlive.errors import SettingsError
-from outlive.names import DATA, ROLES
+from outlive.names import DATA, POPULATIONS, ROLES
 from outlive.settings.keys import flatten, normal_key, resolve
 from outlive.settings.model import FileSettings, Settings
 from outlive.sources.cells.file import SourceFile
 from resources.commands import command_line
+from resources.files import require_populations
 from resources.home import Home
 
 CONFIG_VARIABLE = "OUTLIVE_CONFIG"
@@ -112,7 +113,9 @@ def _require_inputs(settings: Settings, origins: dict[str, str]) -> None:
             raise SettingsError(
                 f"{origins[role]}: {path} is not a folder. Name the folder of published files."
             )
-        if role != DATA and not path.is_file():
+        if role == POPULATIONS:
+            require_populations(path)
+        elif role != DATA and not path.is_file():
             raise SettingsError(f"{origins[role]}: {path} is not a file. Name the {role} file.")
 
 

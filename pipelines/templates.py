@@ -22,7 +22,12 @@ _OPENING = f"""\
 # Outlive's settings. From this folder: outlive run --config {SETTINGS_FILE} --data DATA_FOLDER
 # A line that starts with # is not in force, and shows the default. Paths are relative to this file.
 """
-_PATHS = {"data": '"data"', "experience": '"experience.csv"', "yield_curve": '"curve.csv"'}
+_PATHS = {
+    "data": '"data"',
+    "experience": '"experience.csv"',
+    "yield_curve": '"curve.csv"',
+    "populations": '"populations"',
+}
 _EXAMPLES = """
 # A comparability factor of your own.
 # [icd.factors]

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from outlive.errors import InputError
-from outlive.names import DATA, ROLES
+from outlive.names import DATA, POPULATIONS, ROLES
 from outlive.settings.model import Settings
 from outlive.sources.cells.file import SourceFile
 from outlive.sources.cells.limits import MOST_BYTES, require_within
@@ -41,11 +41,13 @@ def input_paths(settings: Settings) -> list[tuple[str, Path]]:
 
     The book's files may lie in the data folder, and are then not counted as data.
     """
-    named = {role: getattr(settings, role) for role in ROLES if role != DATA}
+    named = {role: getattr(settings, role) for role in ROLES if role not in (DATA, POPULATIONS)}
     book_files = [(role, path) for role, path in named.items() if path]
     taken = {path.resolve() for _, path in book_files}
     data = paths_in(settings.data) if settings.data else []
-    return book_files + [(DATA, path) for path in data if path.resolve() not in taken]
+    data_files = [(DATA, path) for path in data if path.resolve() not in taken]
+    others = _paths_of_populations(settings.populations) if settings.populations else []
+    return book_files + data_files + [(POPULATIONS, path) for path in others]
 
 
 def read_inputs(
@@ -53,4 +55,38 @@ def read_inputs(
 ) -> Iterator[tuple[str, SourceFile]]:
     """Read the files of these roles, and give each with its role."""
     wanted = settings if DATA in roles else settings.model_copy(update={DATA: None})
-    return ((role, read_file(path)) for role, path in input_paths(wanted) if role in roles)
+    if POPULATIONS in roles and settings.populations:
+        require_populations(settings.populations)
+    return ((role, _read_as(role, path)) for role, path in input_paths(wanted) if role in roles)
+
+
+def require_populations(folder: Path) -> None:
+    """Refuse a folder of populations that has no sub-folder, or has an empty one."""
+    sub_folders = _sub_folders(folder)
+    if not sub_folders:
+        raise InputError(
+            f"populations is {folder}, which is not a folder with sub-folders. Give each "
+            "population a sub-folder of its own, with its deaths and population."
+        )
+    for sub_folder in sub_folders:
+        if not paths_in(sub_folder):
+            raise InputError(
+                f"{sub_folder} has no files. Put a population's deaths and population there, or "
+                "take it out."
+            )
+
+
+def _sub_folders(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("[!.]*") if path.is_dir())
+
+
+def _paths_of_populations(folder: Path) -> list[Path]:
+    return [path for sub_folder in _sub_folders(folder) for path in paths_in(sub_folder)]
+
+
+def _read_as(role: str, path: Path) -> SourceFile:
+    """Read a file. That of another population is named with its sub-folder."""
+    file = read_file(path)
+    if role == POPULATIONS:
+        return SourceFile(f"{path.parent.name}/{file.name}", file.content)
+    return file

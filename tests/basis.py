@@ -50,7 +50,7 @@ def recoded(tables, values=None):
     return changed
 
 
-def basis_of(tables, values=None):
+def basis_of(tables, values=None, pooled_pace=None):
     """The central basis under these settings. The moments' estimate stands in for the posterior."""
     settings = resolve(values or {})
     model = settings.model
@@ -61,7 +61,7 @@ def basis_of(tables, values=None):
     eta = model.fixed_trend_reduction
     estimate = match_moments(experience, eta)
     draws = with_vector(estimate, as_vector(estimate)[None].repeat(2, axis=0))
-    older = project_older(history, model, calibrate_older(history, model), draws)
+    older = project_older(history, model, calibrate_older(history, model), draws, pooled_pace)
     projection = YoungBands(older, history, eta).projection()
     shocks = passing_years(history.shock_years, model.shocks)
     parameters = fit_single_ages(

@@ -126,6 +126,7 @@ class Warehouse:
             "calibration",
             "later_deaths",
             "shock_years",
+            "pooled_pace",
         )
         return Projections(self.settings(), *(self.frame(f"from {name}") for name in names))
 

@@ -1,11 +1,11 @@
 """Every table, by name."""
 
 from warehouse.schema import Table
-from warehouse.tables import data, forecasts, loss, mortality, records, shocks, valuation
+from warehouse.tables import data, forecasts, long_run, loss, mortality, records, shocks, valuation
 
 TABLES = {
     table.name: table
-    for group in (records, data, shocks, mortality, forecasts, loss, valuation)
+    for group in (records, data, shocks, long_run, mortality, forecasts, loss, valuation)
     for table in group.TABLES
 }
 

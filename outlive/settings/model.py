@@ -510,6 +510,8 @@ class Settings(Section):
     """File of the book's own deaths and exposure, to which its level of mortality is fitted."""
     yield_curve: Path | None = None
     """File of spot rates by term. Without one, the run-off is discounted at a flat rate."""
+    populations: Path | None = None
+    """Folder with a sub-folder for each population to pool. Without one, ten countries' pace."""
     example_book: Literal["annuitants", "thesis"] = "annuitants"
     """Book valued without a portfolio file: 5,000 simulated annuitants, or that of section 15.2."""
     seed: Annotated[int, Field(ge=0), Number] = 4

@@ -80,7 +80,9 @@ def test_init_writes_files_that_work_and_overwrites_nothing(tmp_path):
 
     # Each default that is shown is the real one.
     shown = config.read_text().partition("# A comparability factor of your own")[0]
-    config.write_text(re.sub(r"(?m)^# (?!data |experience |yield_curve )(\w+ = \S)", r"\1", shown))
+    config.write_text(
+        re.sub(r"(?m)^# (?!data |experience |yield_curve |populations )(\w+ = \S)", r"\1", shown)
+    )
     assert len(tomllib.loads(config.read_text())["model"]) == 8
     assert load_settings(config, []) == load_settings(None, [], portfolio=book)
     again = command("init", cwd=tmp_path)

@@ -52,6 +52,7 @@ class Projections:
         calibration: pl.DataFrame,
         later_deaths: pl.DataFrame | None = None,
         shock_years: pl.DataFrame | None = None,
+        pooled_pace: pl.DataFrame | None = None,
     ) -> None:
         history = select_history(deaths, population, settings.model, later_deaths, shock_years)
         chapters = history.chapters
@@ -61,7 +62,7 @@ class Projections:
         draws = stored_draws(posterior_draws, model_fit)
         estimate = stored_model(parameters, model_fit)
         self.thesis = Thesis(chapters, causes, last_year, estimate, draws)
-        older = project_older(history, settings.model, calibration, draws)
+        older = project_older(history, settings.model, calibration, draws, pooled_pace)
         every_age = settings.model.model_copy(update={"min_age": _youngest(deaths, later_deaths)})
         at_every_age = select_history(
             deaths, population, every_age, later_deaths, history.shock_years

@@ -4,7 +4,7 @@ The table that ships is made by benchmarks/pooled_pace.py from the series of the
 Database (www.mortality.org) for ten countries.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.resources import files
 
@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from outlive.arrays import Floats, band_middles
+from outlive.errors import InputError
 from outlive.mortality.cause_model.trend import regress
 from outlive.mortality.data.experience import Experience
 
@@ -22,6 +23,8 @@ FEWEST_POOLED_YEARS = 15
 EXCEPTIONAL_YEARS = (*range(1914, 1920), *range(1939, 1946), *range(2020, 2023))
 # The middles of the bands from 50–54 to 85+.
 POOLED_AGES = band_middles(np.arange(50, 90, 5))
+# No population has kept up such a pace, either way, for fifteen years.
+_FASTEST = 0.1
 _SCHEMA = {"last_year": pl.Int64, "age": pl.Float64, "improvement": pl.Float64}
 
 
@@ -40,6 +43,26 @@ def pool_paces(populations: Iterable[Experience]) -> pl.DataFrame:
         pl.median("improvement"), populations=pl.len().cast(pl.Int64)
     )
     return pooled.sort("last_year", "age")
+
+
+def checked_pool(populations: Mapping[str, Experience]) -> pl.DataFrame:
+    """Return `pool_paces` of the populations, by name, unless one cannot play its part."""
+    for name, experience in populations.items():
+        alone = pool_paces([experience])
+        if alone.is_empty():
+            raise InputError(
+                f"The population {name} needs deaths and population for {FEWEST_POOLED_YEARS} "
+                f"of some {POOLED_YEARS} years in a row, besides the world wars and 2020–22. Use "
+                "files with more years, or take its sub-folder out of populations."
+            )
+        fastest = alone.sort(pl.col("improvement").abs()).row(-1, named=True)
+        if abs(fastest["improvement"]) > _FASTEST:
+            raise InputError(
+                f"In the population {name}, the death rate near age {fastest['age']:.0f} moves by "
+                f"{-fastest['improvement']:+.0%} a year up to {fastest['last_year']}. Look in its "
+                "files for a change of units, or take its sub-folder out of populations."
+            )
+    return pool_paces(populations.values())
 
 
 @cache
