@@ -11,7 +11,9 @@ from outlive.mortality.forecasting.backtesting.record import select_record
 from outlive.mortality.forecasting.backtesting.scores import score, score_spans
 from outlive.parallel import Pool
 from resources.backtest_scope import BacktestScope
+from resources.store import Store
 from warehouse.tables import forecasts
+from warehouse.tables.long_run import POOLED_PACE
 
 
 @stage(
@@ -29,11 +31,16 @@ def rolling_origins(
     backtest_scope: BacktestScope,
     progress: Callable[[str], None],
     pool: Pool,
+    store: Store,
+    release: str,
 ) -> tuple[pl.DataFrame, ...]:
     """Refit every model at each past origin, and score its forecasts against what came."""
     scope = backtest_scope.checked()
+    # This is no declared input, since a release of format 2 lacks it and takes the one that ships.
+    stored_pace = store.peek(release, POOLED_PACE)
+    pooled_pace = None if stored_pace.is_empty() else stored_pace
     record = select_record(
-        deaths, comparability_factors, population, single_age_experience, settings
+        deaths, comparability_factors, population, single_age_experience, settings, pooled_pace
     )
     progress(f"  the deaths are those of {year_spans(record.all_causes.years)}")
     if len(record.by_cause.causes) > 1:

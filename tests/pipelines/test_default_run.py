@@ -5,6 +5,7 @@ import pytest
 
 from assets.stage import STAGES
 from outlive.mortality.cause_model.stored import stored_model
+from outlive.mortality.forecasting.pooled_pace import shipped_pace
 from warehouse.views import EVERY_VIEW
 
 
@@ -234,3 +235,8 @@ def test_the_run_off_rests_on_the_life_table_and_starts_with_the_years_loss(defa
         default.value("select value from provisions where measure = 'sd'"),
     )
     assert sd == pytest.approx(whole, rel=0.01)
+
+
+def test_the_release_stores_the_pooled_pace_that_it_used(quick):
+    stored = quick.frame("select improvement from pooled_pace order by last_year, age")
+    assert stored["improvement"].equals(shipped_pace()["improvement"])
