@@ -25,10 +25,11 @@ class ModelValue(NamedTuple):
     model: str
     best_estimate: float
     difference: float
+    is_doubtful: bool
 
 
 class ModelRange(NamedTuple):
-    """The two ends of the best estimates, and the number of models that gave one."""
+    """The two ends of the best estimates, and the number of models that count."""
 
     lowest: ModelValue
     highest: ModelValue
@@ -36,8 +37,10 @@ class ModelRange(NamedTuple):
 
 
 def model_range(release: Release) -> ModelRange | None:
-    """Return the range of the best estimates, or None if fewer than two models gave one."""
-    values = _values(release)
+    """Return the range over the model in use and the others that fit, if there are any."""
+    values = [
+        value for value in _values(release) if value.model == release.model or not value.is_doubtful
+    ]
     return ModelRange(values[0], values[-1], len(values)) if len(values) > 1 else None
 
 
@@ -52,8 +55,9 @@ def model_range_in_words(release: Release) -> str:
         return f"{rounded(value.best_estimate)} ({', '.join(filter(None, [value.model, gap]))})"
 
     return (
-        f"The choice of mortality model matters too: across {ends.models} models, the best "
-        f"estimate runs from {described(ends.lowest)} to {described(ends.highest)}."
+        f"The choice of mortality model matters too: across the {ends.models} that suit these "
+        f"deaths, the best estimate runs from {described(ends.lowest)} to "
+        f"{described(ends.highest)}."
     )
 
 
@@ -68,6 +72,8 @@ def model_values(release: Release) -> FigureTable | None:
         if value.model == release.model:
             gaps = ["in use", ""]
         name = _FULL_NAMES.get(value.model, words(value.model))
+        if value.is_doubtful:
+            name += " (doubtful)"
         rows.append([name, value.model, amount(value.best_estimate), *gaps])
     caption = (
         "The same book and discount rates, on each model's central forecast of mortality. The "
@@ -84,6 +90,7 @@ def model_values(release: Release) -> FigureTable | None:
 def _values(release: Release) -> list[ModelValue]:
     """Return the models that have a value, from the lowest to the highest."""
     table = release.table("model_values").drop_nulls("best_estimate").sort("best_estimate", "model")
+    table = table.with_columns(is_doubtful=table["note"].is_not_null())
     return [ModelValue(*row) for row in table.select(ModelValue._fields).rows()]
 
 

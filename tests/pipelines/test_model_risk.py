@@ -25,11 +25,13 @@ def test_the_model_in_use_gives_the_headline(request, run):
 
 
 def test_the_summary_and_the_report_show_the_range(quick):
-    ends = quick.frame("select min(best_estimate), max(best_estimate) from model_values").row(0)
+    values = quick.frame("from model_values where note is null")["best_estimate"]
     [report] = quick.home.rglob("*.html")
     page = report.read_text(encoding="utf-8")
     assert "the best estimate runs from" in page
-    for value in ends:
+    assert f"across the {len(values)} that suit" in page
+    assert "Cairns–Blake–Dowd (doubtful)" in page
+    for value in (values.min(), values.max()):
         assert f"{value:,.2f}" in quick.result.stdout
         assert amount(value) in page
 
