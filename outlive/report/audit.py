@@ -36,13 +36,15 @@ def _backtest(release: Release) -> Iterator[Chart | FigureTable | str]:
         yield "This release has not been backtested. `outlive backtest` adds that to this report."
         return
     # A model that lacks some forecasts may have been spared the hard ones.
-    scores = scores.filter(pl.col("cells") == pl.col("cells").max()).sort("interval_score")
+    lacks_some = pl.col("cells") < pl.col("cells").max()
+    scores = scores.sort(lacks_some, "interval_score")
+    label = pl.when(lacks_some).then(pl.col("model") + " *").otherwise("model")
     yield ranking(
         "Backtest: what the 90% bands held",
         f"Each model was refitted to past years and scored on up to {max(scores['cells']):,} later "
         "death rates. The best interval score is at the top, and the model in use is in blue. "
-        "One that could not make every forecast is not shown.",
-        scores.select("model", "coverage_90").rows(),
+        "Any that is marked * has fewer forecasts, and is not ranked.",
+        scores.select(label, "coverage_90").rows(),
         blocks.titled("Outcomes within the band", tickformat=".0%", range=[0, 1]),
         [BLUE if model == release.model else GREY for model in scores["model"]],
         mark=0.9,

@@ -47,7 +47,11 @@ def sides_missed(coverage: pl.DataFrame, model: str) -> Iterator[str]:
     own = coverage.filter(model=model).sort("horizon_from")
     for span in own.partition_by("horizon_from"):
         clauses = []
-        for row in span.filter(pl.col("quantity") != "expectancy").rows(named=True):
+        for row in (
+            span.filter(pl.col("quantity") != "expectancy")
+            .sort("quantity", descending=True)
+            .rows(named=True)
+        ):
             _, longer, shorter, *_ = shares(row)
             total = row["forecasts"]
             name = _QUANTITIES[row["quantity"]].lower()
@@ -110,10 +114,13 @@ def _cells(row: dict[str, Any]) -> list[str]:
 
 
 def _incomplete(row: dict[str, Any]) -> str:
-    note = f"* {row['model']} is not ranked, as it could not make {row['missing']:,} forecasts"
+    reason = f"it could not make {row['missing']:,} forecasts"
+    if row["model"].startswith("thesis"):
+        reason = "by default it is scored only until the causes end"
+    note = f"* {row['model']} is not ranked, as {reason}"
     if row["calibrated_score"] is None:
         return f"{note}."
-    return f"{note}; on those it made, calibrated scores {row['calibrated_score']:.3f}."
+    return f"{note}; on the same outcomes, calibrated scores {row['calibrated_score']:.3f}."
 
 
 def _years(row: dict[str, Any]) -> str:

@@ -59,7 +59,10 @@ def test_the_backtest_meets_the_answer_key(real_run, tmp_path):
     assert "Origins 2001–2015" in result.stdout
     assert "Shock years (2020) are scored" in result.stdout
     assert "Annuity factors, terms within 1–10 years" in result.stdout
-    assert copy.column("select distinct cells from backtest_scores where horizon is null") == [2160]
+    cells = dict(
+        copy.frame("select model, cells from backtest_scores where horizon is null").rows()
+    )
+    assert [cells[model] for model in ("calibrated", "apc", "thesis")] == [2160, 2160, 1680]
     assert copy.value("select count(*) from backtest_cohorts") == 11 * 15 * 8
     # The answer key's outcomes end with the causes.
     to_2016 = score(copy.frame("from backtest_forecasts where year <= 2016"))

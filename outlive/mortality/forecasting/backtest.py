@@ -16,7 +16,12 @@ from outlive.mortality.forecasting.backtesting.cohorts import (
     value_cohorts,
 )
 from outlive.mortality.forecasting.backtesting.record import FEWEST_YEARS, Record
-from outlive.mortality.forecasting.backtesting.refit import Refit, RefitSettings, refit
+from outlive.mortality.forecasting.backtesting.refit import (
+    THESIS_MODELS,
+    Refit,
+    RefitSettings,
+    refit,
+)
 from outlive.mortality.forecasting.backtesting.scope import HORIZON, SPAN_STARTS, Scope
 from outlive.mortality.forecasting.backtesting.scores import QUANTILES
 from outlive.mortality.forecasting.challengers import Simulated
@@ -98,7 +103,12 @@ def run_backtest(
     for origin, backtested in zip(origins, pool(from_origin, origins), strict=True):
         progress(f"  origin {origin}")
         by_origin.append(backtested)
-    return stacked(by_origin)
+    rates, cohorts = stacked(by_origin)
+    causes_end = record.by_cause.years[-1]
+    if len(rates) and scope == Scope() and origins[-1] < causes_end:
+        # By default the thesis models' rates are scored on the deaths that they describe.
+        rates = rates.remove(pl.col("model").is_in(THESIS_MODELS), pl.col("year") > causes_end)
+    return Backtested(rates, cohorts)
 
 
 def stacked(parts: Sequence[Backtested]) -> Backtested:

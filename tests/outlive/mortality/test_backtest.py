@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import exp
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -156,6 +157,18 @@ def test_bands_are_quantiles_of_the_paths_values(record, monkeypatch):
     for row in cohorts.rows(named=True):
         values = [slowly(lambda *_, rate=rate: rate, 65, 4, 0.03) for rate in quantiles[::-1]]
         assert [row[name] for name in BAND] == pytest.approx([v[row["quantity"]] for v in values])
+
+
+def test_by_default_the_thesis_is_scored_until_the_causes_end(record, monkeypatch):
+    def flat(name, years, people):
+        return Simulated(np.full(people.shape, 0.05), 0.05 * people[None])
+
+    fits = SimpleNamespace(forecast=flat)
+    monkeypatch.setattr("outlive.mortality.forecasting.backtest.refit", lambda *_: fits)
+    for scope, last_year in ((Scope(), 2016), (Scope(origins=(2015,)), 2020)):
+        rates, _ = run_backtest(record, SETTINGS, scope, models=["calibrated", "thesis"])
+        last_years = dict(rates.group_by("model").agg(pl.max("year")).rows())
+        assert last_years == {"calibrated": 2020, "thesis": last_year}
 
 
 def test_a_term_ends_at_a_missing_year_or_the_last_age(record):

@@ -25,7 +25,7 @@ from outlive.settings.model import DEFAULT_YEARS, ModelSettings
 from outlive.settings.sections import ReadsModel, ReadsSeed
 
 _POSTERIOR_DRAWS = 300
-_OF_CAUSES = {Thesis.name, WITH_PARAMETER_RISK}
+THESIS_MODELS = {Thesis.name, WITH_PARAMETER_RISK}
 
 
 class RefitSettings(ReadsModel, ReadsSeed, Protocol):
@@ -46,7 +46,7 @@ class Refit:
 
         Of the later `years` it is told only their exposure, `people` (Y, C).
         """
-        thesis = self.thesis if name in _OF_CAUSES else self.on_whole_window
+        thesis = self.thesis if name in THESIS_MODELS else self.on_whole_window
         return forecast_with(name, thesis, self.calibrated, years, people, self.seed)
 
 
@@ -61,7 +61,7 @@ def refit(record: Record, origin: int, settings: RefitSettings, models: Collecti
     window = all_causes.years[all_causes.years > origin - DEFAULT_YEARS]
     has_causes = np.isin(window, causes.years).all()
     has_enough_causes = origin in causes.years and len(causes.years) >= FEWEST_YEARS
-    wants_thesis = not _OF_CAUSES.isdisjoint(models)
+    wants_thesis = not THESIS_MODELS.isdisjoint(models)
     thesis_is_apart = wants_thesis and has_enough_causes and not has_causes
 
     # The window is chosen afresh, from what was known at the origin.
