@@ -60,7 +60,8 @@ def test_an_age_period_cohort_model_carries_a_whole_run(quick, published):
     result = command("run", *quick_arguments(quick, published), "--set=forecast.model=apc")
     assert result.returncode == 0, result.stderr
     foretold = quick.value("select best_estimate from model_values where model = 'apc'")
-    assert published.value("select best_estimate from headlines") == pytest.approx(foretold)
+    headline = published.value("select best_estimate from headlines where release = 'second'")
+    assert headline == pytest.approx(foretold)
     assert published.column("select model from model_values where in_use") == ["apc"]
 
     rates = published.frame(

@@ -5,6 +5,7 @@ causes' shares and factors, and the pandemics, are the calibrated model's.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from math import ceil
 
@@ -13,6 +14,7 @@ from scipy.linalg import block_diag
 
 from outlive.arrays import Floats, Ints, covariance_root, or_half
 from outlive.errors import InputError
+from outlive.mortality.data.experience import Experience
 from outlive.mortality.forecasting.calibrated import Calibrated, log_rates
 from outlive.mortality.forecasting.challengers import (
     HIGHEST_RATE,
@@ -48,19 +50,20 @@ _NOTABLE_ERRORS = 4
 class AgePeriodCohort(Projection):
     """The model of that name in `SPECIFICATIONS`, for the bands of the calibrated model.
 
-    Raises `InputError` if it cannot be fitted, or if its central forecast is absurd.
+    It is fitted to that model's deaths from all causes, or to `past` in their place. Raises
+    `InputError` if it cannot be fitted, or if its central forecast is absurd.
     """
 
     drifts = True
 
-    def __init__(self, name: str, calibrated: Calibrated) -> None:
+    def __init__(self, name: str, calibrated: Calibrated, past: Experience | None = None) -> None:
         causes = list(calibrated.experience.causes[1:])
         super().__init__(calibrated.chapters, causes, calibrated.last_year)
         self.name = name
         self.history = calibrated.history
         self.years_fitted = calibrated.years_fitted
         self._calibrated = calibrated
-        self._past = self.history.restated(self.history.all_causes)
+        self._past = past or self.history.restated(self.history.all_causes)
         self._fits = fit_each_sex(name, self._past)
         self._family = self._fits[0].layout.spec.family
         self._terms = [fit.terms for fit in self._fits]
@@ -80,6 +83,16 @@ class AgePeriodCohort(Projection):
         as_it_was = np.exp(-self.history.changes_since(years))
         with_excess = 1 + self.history.fading_excess(years)
         return self._underlying(years) * (as_it_was * with_excess)[:, None]
+
+    def carried_drift(self, yearly_drift: Floats, years: Ints, eta: float) -> Floats:
+        # Cohort effects take up a part of any drift, so only a fit without it can tell.
+        last_fitted = self.years_fitted[-1]
+        factors = np.exp(np.outer(self.years_fitted - last_fitted, yearly_drift))
+        steady = replace(self._past, population=self._past.population * factors)
+        without_drift = AgePeriodCohort(self.name, self._calibrated, steady)
+        from_last = np.append(last_fitted, years.clip(min=last_fitted))
+        gaps = np.log(self._underlying(from_last) / without_drift._underlying(from_last))
+        return (gaps[1:] - gaps[0]).reshape(len(years), *yearly_drift.shape)
 
     def weights(self, years: Ints) -> Floats:
         return self._calibrated.weights(years)

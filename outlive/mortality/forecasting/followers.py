@@ -32,6 +32,13 @@ class WithFollowers(Projection):
         calibrated = np.log(self._calibrated.rates(years))
         return np.exp(self._lasting(calibrated, np.log(self._older.rates(years))))
 
+    def carried_drift(self, yearly_drift: Floats, years: Ints, eta: float) -> Floats:
+        older_drift = yearly_drift.ravel()[self._is_older].reshape(len(yearly_drift), -1)
+        older = self._older.carried_drift(older_drift, years, eta)
+        calibrated = self._calibrated.carried_drift(yearly_drift, years, eta)
+        carried = self._lasting(calibrated.reshape(len(years), -1), older.reshape(len(years), -1))
+        return carried.reshape(calibrated.shape)
+
     def weights(self, years: Ints) -> Floats:
         return self._calibrated.weights(years)
 

@@ -122,6 +122,23 @@ def test_draws_cover_the_years_fitted_and_a_century_and_a_half(projections, name
         model.rates(years - 1)
 
 
+@pytest.mark.parametrize("name", ["lee_carter", "cbd", "apc"])
+def test_a_model_knows_how_much_of_a_drift_in_its_data_it_carries_on(projections, name):
+    calibrated = projections.calibrated
+    fitted = calibrated.years_fitted
+    drift = np.zeros((2, len(calibrated.cells) // 2))
+    drift[:, -1] = 0.003  # the open band grows older within itself
+    drifted = with_deaths_times(calibrated, np.exp(np.outer(fitted - fitted[-1], drift)))
+    model = projections.named(name)
+    years = fitted[-1] + np.array([0, 30])
+    change = np.log(AgePeriodCohort(name, drifted).rates(years) / model.rates(years))
+    carried = AgePeriodCohort(name, drifted).carried_drift(drift, years, eta=0.01)
+    assert not carried[0].any()
+    assert carried[1].ravel() == pytest.approx(change[1] - change[0], abs=0.003)
+    if name == "lee_carter":  # each band has a trend of its own, which takes all its drift
+        assert carried[1] == pytest.approx(30 * drift, abs=0.003)
+
+
 def test_young_bands_keep_their_gap_from_the_older_ones(projections):
     years = projections.in_use.years_ahead(60)
     older = projections.named("apc")
