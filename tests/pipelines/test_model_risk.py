@@ -3,6 +3,7 @@
 import polars as pl
 import pytest
 
+from data_checks.valuation import model_fits_the_books_ages
 from outlive.mortality.forecasting.models import PROJECTIONS
 from outlive.report.figures import amount
 from outlive.valuation.model_risk import value_on_each_model
@@ -53,6 +54,14 @@ def test_a_model_that_lacks_the_books_ages_says_so(quick):
     assert thesis["best_estimate"] is None
     assert "a life aged 35" in thesis["note"]
     assert values.filter(model="apc")["best_estimate"].item() > 0
+
+
+def test_a_poor_fit_is_a_warning_only_for_the_model_in_use(quick):
+    values = quick.frame("from model_values")
+    on_cbd = values.with_columns(in_use=pl.col("model") == "cbd")
+    assert not model_fits_the_books_ages.find({"model_values": values}).lines
+    [line] = model_fits_the_books_ages.find({"model_values": on_cbd}).lines
+    assert line.startswith("cbd: Its death rate for females in the band from age 60 is")
 
 
 @pytest.mark.slow

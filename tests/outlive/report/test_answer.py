@@ -19,6 +19,12 @@ def release(given=None, **figures):
         "portfolio": {"reserve": 0},
         "yield_curve": {"rate": 0.03, "file": None},
         "provisions": {"measure": "quantile", "level": 0.995, "standard_error": 12_345.0},
+        "model_values": {
+            "model": ["calibrated", "apc", "cbd", "m7"],
+            "best_estimate": [2e6, 2.1e6, 1e6, None],
+            "difference": [0.0, 1e5, -1e6, None],
+            "note": [None, None, "A poor fit.", "No fit."],
+        },
     }
 
     def table(name):
@@ -38,6 +44,8 @@ def release(given=None, **figures):
         ({}, {"capital": -1739.0}, "at least 1,739 below that, so value at risk asks for no"),
         ({}, {"provision": -300.0}, "The provision is −300: with probability 99.5% the premiums"),
         ({"valuation.trend_margin": 0.005}, {}, "has a margin of 0.5% on its trend."),
+        ({}, {}, "runs from 2.00 million (calibrated, in use) to 2.10 million (apc, +5.0%)."),
+        ({}, {"best_estimate": 10.0}, "to 2.10 million (apc)."),
     ],
 )
 def test_the_opening(given, figures, words):
