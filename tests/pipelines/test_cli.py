@@ -83,7 +83,7 @@ def test_init_writes_files_that_work_and_overwrites_nothing(tmp_path):
     config.write_text(
         re.sub(r"(?m)^# (?!data |experience |yield_curve |populations )(\w+ = \S)", r"\1", shown)
     )
-    assert len(tomllib.loads(config.read_text())["model"]) == 8
+    assert len(tomllib.loads(config.read_text())["model"]) == 9
     assert load_settings(config, []) == load_settings(None, [], portfolio=book)
     again = command("init", cwd=tmp_path)
     assert (again.returncode, "Nothing was written" in again.stderr) == (2, True)
