@@ -9,6 +9,7 @@ from outlive.mortality.forecasting.models import Projections
 from outlive.mortality.forecasting.tables import project_weights
 from outlive.names import in_order
 from outlive.parallel import Pool
+from outlive.portfolio.assumptions import Assumptions, AssumptionSettings
 from outlive.portfolio.basis import (
     BasisSettings,
     YearSettings,
@@ -22,11 +23,12 @@ from outlive.portfolio.own_experience import ExperienceSettings, fit_level, leve
 from outlive.portfolio.policies import RatedBook
 from outlive.portfolio.results import LossSettings, value_book
 from outlive.portfolio.scenarios import every_scenario
+from outlive.portfolio.terms import youngest_life
 from outlive.settings.causes import StressSettings
 from warehouse.tables import loss
 
 
-class _BookLossSettings(LossSettings, StressSettings, YearSettings, Protocol):
+class _BookLossSettings(LossSettings, StressSettings, YearSettings, AssumptionSettings, Protocol):
     """The settings that the loss in every scenario reads."""
 
 
@@ -90,8 +92,9 @@ def book_loss(
     """Compute the one-year loss in every scenario, with its risk measures and allocation."""
     year = valuation_year(model_fit, settings)
     in_use = projections.in_use
-    of_book = projections.covering(policies["age"].to_numpy().min())
-    rated = RatedBook(policies, of_book.chapters, settings.dependence.joint_share)
+    of_book = projections.covering(youngest_life(policies))
+    assumptions = Assumptions.of(settings)
+    rated = RatedBook(policies, of_book.chapters, settings.dependence.joint_share, assumptions)
     deaths = rated.deaths(project_weights(of_book, settings).filter(year=year))
     # A factor is inferred from the same bands whoever is in the book.
     scenarios = every_scenario(rated.classes, deaths, in_use, settings)

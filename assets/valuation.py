@@ -10,6 +10,7 @@ from outlive.mortality.forecasting.models import Projections
 from outlive.mortality.life_tables.surface import CLOSURE_RESTS_ON, Surface, SurfaceSettings
 from outlive.names import YIELD_CURVE
 from outlive.portfolio.own_experience import level_in_use
+from outlive.portfolio.terms import youngest_life
 from outlive.settings.sections import ReadsFiles, ReadsRunOff
 from outlive.sources.book_files.curve_file import read_curve
 from outlive.sources.guessing.trial import advising
@@ -70,7 +71,7 @@ def run_off(
     """Value the book's future cash flows, with their provisions and capital."""
     year = valuation_basis["valuation_year"][0]
     level = level_in_use(experience_level)
-    projection = projections.covering(min(policies["age"].to_numpy().min(), CLOSURE_RESTS_ON))
+    projection = projections.covering(min(youngest_life(policies), CLOSURE_RESTS_ON))
     surface = Surface(life_table_parameters, projection, population_by_age, settings)
     basis = run_off_basis(surface, year, policies, level, settings)
     tables = value_run_off(policies, basis, yield_curve, year, settings)

@@ -13,10 +13,10 @@ import pyliferisk
 
 from benchmarks.timing import race
 from outlive.mortality.life_tables.surface import Surface
+from outlive.portfolio.curves import forces
 from outlive.valuation.basis import run_off_basis
 from outlive.valuation.contracts import GroupedBook
 from outlive.valuation.fair_value import fair_value
-from outlive.valuation.interest import forces
 from outlive.valuation.results import value_run_off
 from tests.support import Warehouse
 

@@ -18,7 +18,7 @@ def values_reconcile(
         "policies": policy_values["best_estimate"].sum(),
         "years": cash_flows["present_value"].sum(),
     }
-    allowed = 1e-9 * (whole["benefits"] + whole["premiums"])
+    allowed = 1e-9 * (whole["benefits"] + whole["expenses"] + whole["premiums"])
     lines = [
         f"the {name} add up to {total:.12g}, not {whole['best_estimate']:.12g}"
         for name, total in sums.items()

@@ -1,6 +1,7 @@
 """A book's loss in each scenario, as tables."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import chain
 from typing import Protocol
 
@@ -75,7 +76,7 @@ def value_book(
         is_base = name == BASE_SCENARIO
         mortality = scenarios[name]
         result = base_loss if is_base else loss_under(mortality, base_loss.unit)
-        tables = _loss_tables(result, rated.policies, mortality, settings.risk, by_policy=is_base)
+        tables = _loss_tables(result, rated, mortality, settings.risk, by_policy=is_base)
         return _with_scenario(tables, name)
 
     def base_only_tables() -> dict[str, pl.DataFrame]:
@@ -113,17 +114,19 @@ def _stack(results: Iterable[Mapping[str, pl.DataFrame]]) -> dict[str, pl.DataFr
 
 def _loss_tables(
     result: BookLoss,
-    policies: pl.DataFrame,
+    rated: RatedBook,
     mortality: Mortality,
     risk: RiskSettings,
     by_policy: bool,
 ) -> dict[str, pl.DataFrame]:
     """Return the tables of one scenario, with each policy's contributions if `by_policy`."""
+    policies = rated.policies
     rules, shares = _allocate(result, risk)
+    shares = replace(shares, by_policy=rated.by_policy(shares.by_policy))
     tables = {
         "loss_distribution": _points(result.loss),
         "risk_measures": _risk_measures(result, rules, risk),
-        "aggregation": _aggregation(result),
+        "aggregation": _aggregation(result, int(policies["count"].sum())),
         "contributions": _contributions(policies, mortality, list(rules), shares),
     }
     if by_policy:
@@ -264,11 +267,11 @@ def _points(loss: Distribution) -> pl.DataFrame:
     return pl.DataFrame({"loss": loss.values[keep], "probability": probabilities[keep]})
 
 
-def _aggregation(result: BookLoss) -> pl.DataFrame:
+def _aggregation(result: BookLoss, lives: int) -> pl.DataFrame:
     """Return one row on how the loss was computed, with the moments to check it against."""
     mean, variance, rounding = result.closed_form()
     row = {
-        "lives": int(result.book.full("count").sum()),
+        "lives": lives,
         "payments_due": result.due,
         "engine": result.loss.method,
         "loss_unit": float(result.unit),

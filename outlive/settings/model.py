@@ -10,6 +10,7 @@ from outlive.arrays import correlation_matrix
 from outlive.names import BASE_SCENARIO, JOINED, OLDEST_AGE, RISK_FREE, in_order, members
 from outlive.settings.base import Auto, Number, Section
 from outlive.settings.long_run import LongRunSettings
+from outlive.settings.products import InflationSettings, ProductsSettings
 
 DEFAULT_YEARS = 25
 FEWEST_YEARS = 5
@@ -290,7 +291,7 @@ class RunOffSettings(Section):
     technical_interest: Interest = 0.02
     """The rate behind the technical premiums."""
     premiums: Literal["in_advance", "in_arrears"] = "in_advance"
-    """When each premium of the run-off is paid. Annuities are paid in arrears."""
+    """When each premium is paid, in the one-year loss and the run-off."""
     draws: Annotated[int, Field(ge=200, le=20_000), Number] = 4000
     """Simulated run-offs of mortality behind the provisions and the capital against ruin."""
 
@@ -426,9 +427,16 @@ class DependenceSettings(Section):
     """How random payments due are joined with the amount released."""
     joint_share: Annotated[Annotated[float, Field(ge=0, le=1), Number] | None, Auto] = None
     """Share of a risk group's least probability of death that is of all dying together."""
+    couple_share: Annotated[Annotated[float, Field(ge=0, le=1), Number] | None, Auto] = None
+    """The same for a life and the spouse. Auto: joint_share if it is set, or else 0."""
     factors: dict[str, Annotated[float, Field(ge=0, le=3), Number]] = {}
     """Standard deviation of a further factor for causes to share."""
     scenarios: dict[str, DependenceScenario] = {}
+
+    @property
+    def share_for_couples(self) -> float:
+        """The share of a couple's lesser probability of death that is of dying together."""
+        return (self.joint_share or 0) if self.couple_share is None else self.couple_share
 
     @model_validator(mode="after")
     def _keeps_expected_deaths(self) -> Self:
@@ -527,6 +535,8 @@ class Settings(Section):
     valuation: ValuationSettings = ValuationSettings()
     risk: RiskSettings = RiskSettings()
     run_off: RunOffSettings = RunOffSettings()
+    products: ProductsSettings = ProductsSettings()
+    inflation: InflationSettings = InflationSettings()
     investment: InvestmentSettings = InvestmentSettings()
     ruin: RuinSettings = RuinSettings()
     simulation: SimulationSettings = SimulationSettings()

@@ -26,6 +26,7 @@ from outlive.settings.model import (
     SimulationSettings,
     ValuationSettings,
 )
+from outlive.settings.products import InflationSettings, ProductsSettings
 
 
 def sections_of(needed: type) -> list[str]:
@@ -121,3 +122,13 @@ class ReadsDependence(Protocol):
 class ReadsScenarios(Protocol):
     @property
     def scenarios(self) -> Mapping[str, ScenarioSettings]: ...
+
+
+class ReadsProducts(Protocol):
+    @property
+    def products(self) -> ProductsSettings: ...
+
+
+class ReadsInflation(Protocol):
+    @property
+    def inflation(self) -> InflationSettings: ...

@@ -13,6 +13,7 @@ from outlive.mortality.forecasting.models import draw_rates
 from outlive.mortality.life_tables.surface import AGES, Surface
 from outlive.names import SEXES
 from outlive.parallel import random_stream
+from outlive.portfolio.terms import years_to_run
 from outlive.settings.sections import ReadsRunOff, ReadsSeed, ReadsValuation
 
 
@@ -33,8 +34,7 @@ class MortalityDraws:
 class RunOffBasis:
     """The mortality of a run-off, from the valuation year t = 0.
 
-    A cohort is numbered 121·sex + its age in that year. Those half a year older follow, from
-    `whole_cohorts` on, and have the mean of the q of the cohorts on either side.
+    A cohort is numbered 121·sex + its age at the start of that year.
     """
 
     hazards: Floats  # (T, sexes, 121) of the population
@@ -48,22 +48,6 @@ class RunOffBasis:
     def years(self) -> int:
         """The number of years T until the youngest life has died."""
         return len(self.hazards)
-
-    @property
-    def whole_cohorts(self) -> int:
-        """The number of cohorts of whole ages."""
-        return self.hazards.shape[1] * len(AGES)
-
-    def with_half_ages(self, by_cohort: Floats) -> Floats:
-        """Extend an array (cohorts, T) to the cohorts that are half a year older."""
-        younger, older = self._neighbours(self.whole_cohorts + np.arange(self.whole_cohorts))
-        return np.concatenate([by_cohort, (by_cohort[younger] + by_cohort[older]) / 2])
-
-    def _neighbours(self, cohorts: Ints) -> tuple[Ints, Ints]:
-        """Return the whole cohorts on either side. A whole cohort is both of its own."""
-        is_half, younger = np.divmod(cohorts, self.whole_cohorts)
-        has_older = younger % len(AGES) < AGES[-1]
-        return younger, younger + is_half * has_older
 
     def q(self) -> Floats:
         """Return the central probabilities of death, (cohorts, T). At age 121 they are 1."""
@@ -79,11 +63,6 @@ class RunOffBasis:
 
     def drawn_q(self, cohorts: Ints, which: Ints) -> Floats:
         """Return the probabilities of death (cohorts, T, draws) in the draws numbered `which`."""
-        if cohorts.max() >= self.whole_cohorts:
-            whole, rows = np.unique(np.concatenate(self._neighbours(cohorts)), return_inverse=True)
-            younger, older = np.split(rows, 2)
-            whole_q = self.drawn_q(whole, which)
-            return (whole_q[younger] + whole_q[older]) / 2
         if not self.draws:
             return np.repeat(self.q()[cohorts, :, None], len(which), axis=2)
         draws = self.draws()
@@ -112,8 +91,7 @@ def run_off_basis(
     """
     projection = surface.projection
     level, level_shape = own_level
-    youngest = policies["age"].to_numpy().min()
-    years = first_year + np.arange(len(AGES) + 1 - youngest)
+    years = first_year + np.arange(years_to_run(policies))
     count = settings.run_off.draws
 
     @cache

@@ -11,16 +11,17 @@ import polars as pl
 from outlive.arrays import Floats
 from outlive.names import RISK_FREE
 from outlive.parallel import at_once, random_stream
+from outlive.portfolio.curves import discount_factors
+from outlive.portfolio.timing import END, START
 from outlive.risk import distortions
 from outlive.risk.distribution import Distribution
 from outlive.settings.model import RiskSettings
 from outlive.settings.sections import ReadsInvestment, ReadsRisk, ReadsRuin, ReadsSeed
 from outlive.valuation.bounds import Bounds, present_value
-from outlive.valuation.contracts import END, START
 from outlive.valuation.fair_value import at_times
-from outlive.valuation.interest import discount_factors
 from outlive.valuation.mix import Market, Mix, least_provision
-from outlive.valuation.outcomes import PAYMENTS, RESERVE
+from outlive.valuation.outcomes import PAYMENTS
+from outlive.valuation.paths import RESERVE
 from outlive.valuation.ruin import Surplus
 
 LEVELS = (0.75, 0.9, 0.95, 0.975, 0.99, 0.995)

@@ -7,33 +7,48 @@ import numpy as np
 from outlive.arrays import Floats
 from outlive.compiled import njit
 from outlive.names import PRODUCTS
-from outlive.valuation.contracts import (
-    AMOUNTS,
+from outlive.parallel import in_parallel
+from outlive.portfolio.assumptions import Scales
+from outlive.portfolio.curves import discount_factors
+from outlive.portfolio.payments import (
+    Contract,
+    at_exact_age,
+    chances_in,
+    due_in,
+    first_state,
+    instalments,
+    is_plain,
+    overlap,
+    weights_of,
+)
+from outlive.portfolio.states import (
+    FAST_MATH,
+    Chances,
+    States,
+    after_deaths,
+    after_lapses,
+    expectation,
+    inlined,
+)
+from outlive.portfolio.terms import (
     ANNUITY,
-    DEATH_START,
-    END,
-    OF_ANNUITY,
-    OF_PREMIUM,
+    EVERY_AMOUNT,
+    EXPENSE,
     PREMIUM,
     RIDER,
-    START,
     SUM_INSURED,
-    SURVIVAL_START,
-    Contracts,
-    GroupedBook,
-    due,
-    rated,
+    SURRENDER,
 )
-from outlive.valuation.interest import discount_factors
+from outlive.portfolio.timing import END, IN_ADVANCE, OF_PREMIUM, START
+from outlive.valuation.contracts import GroupedBook
 
 # The kinds of cash flow, and the sign of each in the net outgo.
-KINDS = ("annuities", "death_benefits", "maturities", "premiums")
-ANNUITIES, DEATH_BENEFITS, MATURITIES, PREMIUMS = range(len(KINDS))
-OUTGO_SIGNS = (1, 1, 1, -1)
-BENEFIT_KINDS = slice(ANNUITIES, MATURITIES + 1)
+KINDS = ("annuities", "death_benefits", "maturities", "premiums", "surrenders", "expenses")
+ANNUITIES, DEATH_BENEFITS, MATURITIES, PREMIUMS, SURRENDERS, EXPENSES = range(len(KINDS))
+OUTGO_SIGNS = (1, 1, 1, -1, 1, 1)
+BENEFIT_KINDS = [ANNUITIES, DEATH_BENEFITS, MATURITIES, SURRENDERS]
 
-_BENEFIT_AMOUNTS = slice(ANNUITY, RIDER + 1)
-_AMOUNT_COUNT = len(AMOUNTS)
+_CLASSES_IN_BATCH = 50_000
 
 
 @dataclass(frozen=True)
@@ -42,18 +57,20 @@ class FairValue:
 
     flows: Floats  # (products, KINDS, T, 2) expected, at each year's start and end
     benefits: Floats  # the value of each policy's benefits, for one life
-    premium_annuity: Floats  # the value of a premium of 1 a year
-    best_estimate: Floats  # benefits less premiums, for all the policy's lives
+    premium_annuity: Floats  # the value of a premium of 1 a year, which is then stepped if it is
+    best_estimate: Floats  # benefits and expenses less premiums, for all the policy's lives
+    expenses: Floats | float = 0.0  # the value of each policy's expenses, for one life
 
     @property
     def net_flows(self) -> Floats:
-        """The whole book's benefits less premiums at each year's start and end, (T, 2)."""
-        return np.einsum("pktw,k->tw", self.flows, OUTGO_SIGNS)
+        """The whole book's net outgo at each year's start and end, (T, 2)."""
+        return np.einsum("pktw,k->tw", self.flows, OUTGO_SIGNS[: self.flows.shape[1]])
 
     @property
     def premium(self) -> Floats:
-        """The yearly premium that is worth the benefits (2.49), or NaN if none is payable."""
-        return self.benefits / np.where(self.premium_annuity > 0, self.premium_annuity, np.nan)
+        """The yearly premium that is worth the benefits and expenses, or NaN if none is payable."""
+        payable = np.where(self.premium_annuity > 0, self.premium_annuity, np.nan)
+        return (self.benefits + self.expenses) / payable
 
 
 def fair_value(book: GroupedBook, forces: Floats, shock: float = 1.0) -> FairValue:
@@ -61,17 +78,30 @@ def fair_value(book: GroupedBook, forces: Floats, shock: float = 1.0) -> FairVal
 
     `shock` multiplies every probability of death.
     """
-    flows = np.zeros((len(PRODUCTS), len(KINDS), len(forces), 2))
+    classes = book.class_terms
     discount = discount_factors(forces)
     timing = book.timing(forces)
-    by_class = _project(book.classes, book.q, book.shares, shock, timing, discount, flows)
+    unit_values = np.zeros((len(classes), len(EVERY_AMOUNT)))
 
-    unit_values = by_class[book.class_of]
-    amounts = book.policies.amounts
-    benefits = np.einsum("ij,ij->i", unit_values[:, _BENEFIT_AMOUNTS], amounts[:, _BENEFIT_AMOUNTS])
-    premium_annuity = unit_values[:, PREMIUM]
-    best_estimate = book.count * (benefits - premium_annuity * amounts[:, PREMIUM])
-    return FairValue(flows, benefits, premium_annuity, best_estimate)
+    def project_batch(first: int) -> Floats:
+        batch = slice(first, first + _CLASSES_IN_BATCH)
+        flows = np.zeros((len(PRODUCTS), len(KINDS), len(forces), 2))
+        tables = (book.q, book.shares, timing, discount)
+        _project(classes[batch], tables, float(shock), book.scales, unit_values[batch], flows)
+        return flows
+
+    flows = np.sum(in_parallel(project_batch, range(0, len(classes), _CLASSES_IN_BATCH)), axis=0)
+
+    def value_of(amount: int) -> Floats | float:
+        amounts = book.amounts[:, amount]
+        return unit_values[book.class_of, amount] * amounts if amounts.any() else 0.0
+
+    benefits = np.zeros(len(book.count))
+    for amount in (ANNUITY, SUM_INSURED, RIDER, SURRENDER):
+        benefits += value_of(amount)
+    expenses = value_of(EXPENSE)
+    best_estimate = book.count * (benefits + expenses - value_of(PREMIUM))
+    return FairValue(flows, benefits, unit_values[book.class_of, PREMIUM], best_estimate, expenses)
 
 
 def at_times(flows: Floats) -> Floats:
@@ -82,56 +112,107 @@ def at_times(flows: Floats) -> Floats:
     return at_starts + at_ends
 
 
-@njit(cache=True, nogil=True)
+Tables = tuple[Floats, Floats, Floats, Floats]  # q, riders' shares, timing and discount factors
+
+
+@njit(cache=True, nogil=True, fastmath=FAST_MATH)
 def _project(
-    classes: Contracts,
-    q: Floats,
-    shares: Floats,
+    classes: np.ndarray,
+    tables: Tables,
     shock: float,
-    timing: Floats,
-    discount: Floats,
+    scales: Scales,
+    unit_values: Floats,
     flows: Floats,
-) -> Floats:
-    """Add each class's expected cash flows to `flows`, and return its value of 1 of each amount."""
-    amounts = classes.amounts
-    unit_values = np.empty((len(amounts), _AMOUNT_COUNT))
-    for i in range(len(amounts)):
-        cohort = classes.cohort[i]
-        product = classes.product[i]
-        row = classes.frequency[i]
-        annuity_value = assurance_value = rider_value = premium_value = 0.0
-        in_force = index = 1.0
-        for t in range(classes.end[i]):
-            deaths = in_force * rated(q[cohort, t], shock * classes.multiplier[i])
-            in_force -= deaths
-            annuity, cover, maturity, premium = due(classes, i, t, index)
+) -> None:
+    """Add each class's expected cash flows to `flows`, and fill in its `unit_values`."""
+    for i in range(len(classes)):
+        contract = classes[i]
+        of_product = flows[contract.product]
+        # The same work is compiled twice, as most of it drops out for a plain contract.
+        if is_plain(contract):
+            _project_one(contract, True, tables, shock, scales, unit_values[i], of_product)
+        else:
+            _project_one(contract, False, tables, shock, scales, unit_values[i], of_product)
 
-            for when in range(START, END + 1):
-                paid = annuity * (
-                    in_force * timing[row, OF_ANNUITY, t, SURVIVAL_START + when]
-                    + deaths * timing[row, OF_ANNUITY, t, DEATH_START + when]
-                )
-                received = premium * (
-                    in_force * timing[row, OF_PREMIUM, t, SURVIVAL_START + when]
-                    + deaths * timing[row, OF_PREMIUM, t, DEATH_START + when]
-                )
-                annuity_value += paid * discount[t + when]
-                premium_value += received * discount[t + when]
-                flows[product, ANNUITIES, t, when] += paid * amounts[i, ANNUITY]
-                flows[product, PREMIUMS, t, when] += received * amounts[i, PREMIUM]
 
-            claims = cover * deaths
-            rider_claims = claims * shares[classes.cause[i], cohort, t]
-            maturities = maturity * in_force
-            assurance_value += (claims + maturities) * discount[t + 1]
-            rider_value += rider_claims * discount[t + 1]
-            death_benefits = claims * amounts[i, SUM_INSURED] + rider_claims * amounts[i, RIDER]
-            flows[product, DEATH_BENEFITS, t, END] += death_benefits
-            flows[product, MATURITIES, t, END] += maturities * amounts[i, SUM_INSURED]
-            index *= 1 + classes.indexation[i]
+@inlined
+def _project_one(
+    contract: Contract,
+    plain: bool,
+    tables: Tables,
+    shock: float,
+    scales: Scales,
+    unit_values: Floats,
+    flows: Floats,
+) -> None:
+    q, shares, timing, discount = tables
+    amounts = contract.amounts
+    opening = first_state(contract)
+    index = 1.0
+    for t in range(contract.years):
+        chances = chances_in(contract, t, q, shock, scales)
+        if plain:
+            opening = States(0.0, opening.first, 0.0, 0.0, 0.0)
+        closing = after_deaths(opening, chances)
+        due = due_in(contract, t, index, scales)
+        year = (t, opening, closing, chances)
 
-        unit_values[i, ANNUITY] = annuity_value
-        unit_values[i, SUM_INSURED] = assurance_value
-        unit_values[i, RIDER] = rider_value
-        unit_values[i, PREMIUM] = premium_value
-    return unit_values
+        if amounts[ANNUITY]:
+            paid = _instalments(contract, year, due.annuity, timing, contract.annuity_timing)
+            unit_values[ANNUITY] += _add(flows, ANNUITIES, t, paid, amounts[ANNUITY], discount)
+        if t < contract.premiums_to:
+            paid = _instalments(contract, year, due.premium, timing, OF_PREMIUM)
+            unit_values[PREMIUM] += _add(flows, PREMIUMS, t, paid, amounts[PREMIUM], discount)
+        if amounts[EXPENSE]:
+            paid = _instalments(contract, year, due.expense, timing, IN_ADVANCE)
+            unit_values[EXPENSE] += _add(flows, EXPENSES, t, paid, amounts[EXPENSE], discount)
+        if amounts[SURRENDER]:
+            paid = (0.0, chances.lapse * expectation(closing, due.surrender))
+            unit_values[SURRENDER] += _add(flows, SURRENDERS, t, paid, amounts[SURRENDER], discount)
+
+        alive = opening.both + opening.first
+        claims = due.cover * alive * chances.first
+        sum_insured = amounts[SUM_INSURED]
+        if sum_insured:
+            paid = (due.early_maturity * alive, due.maturity * (closing.both + closing.first))
+            unit_values[SUM_INSURED] += _add(flows, MATURITIES, t, paid, sum_insured, discount)
+            paid = (0.0, claims)
+            unit_values[SUM_INSURED] += _add(flows, DEATH_BENEFITS, t, paid, sum_insured, discount)
+        if amounts[RIDER]:
+            share = at_exact_age(shares[contract.cause], contract.cohort, contract.age_fraction, t)
+            paid = (0.0, share * claims)
+            unit_values[RIDER] += _add(flows, DEATH_BENEFITS, t, paid, amounts[RIDER], discount)
+
+        opening = after_lapses(closing, chances.lapse)
+        index *= 1 + contract.indexation
+
+
+@inlined
+def _instalments(
+    contract: Contract,
+    year: tuple[int, States, States, Chances],
+    rate: States,
+    timing: Floats,
+    kind: int,
+) -> tuple[float, float]:
+    """Return the expected instalments at this yearly rate, as put at the year's start and end."""
+    t, opening, closing, chances = year
+    at_opening = expectation(opening, rate)
+    at_closing = expectation(closing, rate)
+    apart = opening.both * chances.apart * overlap(rate, chances.vested)
+    start_weights = weights_of(timing, contract.frequency, kind, t, START)
+    end_weights = weights_of(timing, contract.frequency, kind, t, END)
+    return (
+        instalments(at_opening, at_closing, apart, start_weights),
+        instalments(at_opening, at_closing, apart, end_weights),
+    )
+
+
+@inlined
+def _add(
+    flows: Floats, kind: int, t: int, paid: tuple[float, float], amount: float, discount: Floats
+) -> float:
+    """Add the amount's payments at the year's start and end to the flows, and value those of 1."""
+    flows[kind, t, START] += amount * paid[START]
+    flows[kind, t, END] += amount * paid[END]
+    return paid[START] * discount[t] + paid[END] * discount[t + 1]

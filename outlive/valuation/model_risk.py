@@ -2,7 +2,6 @@
 
 from typing import Protocol
 
-import numpy as np
 import polars as pl
 
 from outlive.errors import InputError
@@ -10,13 +9,15 @@ from outlive.mortality.forecasting.gapc import SPECIFICATIONS
 from outlive.mortality.forecasting.models import PROJECTIONS, Projections
 from outlive.mortality.life_tables.surface import CLOSURE_RESTS_ON, Surface, SurfaceSettings
 from outlive.parallel import in_parallel
+from outlive.portfolio.assumptions import Assumptions, AssumptionSettings
+from outlive.portfolio.curves import forces
+from outlive.portfolio.terms import youngest_life
 from outlive.valuation.basis import RunOffBasis, RunOffBasisSettings, run_off_basis
-from outlive.valuation.contracts import AMOUNTS, GroupedBook
+from outlive.valuation.contracts import GroupedBook
 from outlive.valuation.fair_value import fair_value
-from outlive.valuation.interest import forces
 
 
-class ModelRiskSettings(SurfaceSettings, RunOffBasisSettings, Protocol):
+class ModelRiskSettings(SurfaceSettings, RunOffBasisSettings, AssumptionSettings, Protocol):
     """The settings that the best estimate under each model reads."""
 
 
@@ -29,16 +30,17 @@ def value_on_each_model(
     curve: pl.DataFrame,
     year: int,
     settings: ModelRiskSettings,
+    inflation_curve: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
     """Return each model's best estimate at 1 January of the year.
 
     A note says why a model has none, or that it fits the book's ages badly.
     """
-    youngest = policies["age"].to_numpy().min()
-    in_advance = settings.run_off.premiums == "in_advance"
+    youngest = youngest_life(policies)
+    assumptions = Assumptions.of(settings, inflation_curve)
     in_use = projections.in_use.name
 
-    def basis_under(name: str, book: pl.DataFrame) -> RunOffBasis:
+    def basis_under(name: str) -> RunOffBasis:
         projection = projections.named(name, min(youngest, CLOSURE_RESTS_ON))
         if youngest < projection.chapters.ages.min():
             raise InputError(
@@ -46,14 +48,14 @@ def value_on_each_model(
                 "model.min_age."
             )
         surface = Surface(life_table_parameters, projection, population_by_age, settings)
-        return run_off_basis(surface, year, book, own_level, settings)
+        return run_off_basis(surface, year, policies, own_level, settings)
 
-    bases = {in_use: basis_under(in_use, policies)}
-    classes = _as_classes(policies, GroupedBook(policies, bases[in_use], in_advance))
+    bases = {in_use: basis_under(in_use)}
+    book = GroupedBook(policies, bases[in_use], assumptions.premiums_in_advance, assumptions)
     notes: dict[str, str | None] = {}
     for name in PROJECTIONS:
         try:
-            bases[name] = bases.get(name) or basis_under(name, classes)
+            bases[name] = bases.get(name) or basis_under(name)
         except InputError as error:
             notes[name] = str(error)
     for name in bases.keys() & SPECIFICATIONS:
@@ -62,8 +64,7 @@ def value_on_each_model(
     market_forces = forces(curve["term"].to_numpy(), curve["rate"].to_numpy(), bases[in_use].years)
 
     def best_estimate(basis: RunOffBasis) -> float:
-        book = GroupedBook(classes, basis, in_advance)
-        return float(fair_value(book, market_forces).best_estimate.sum())
+        return float(fair_value(book.on(basis), market_forces).best_estimate.sum())
 
     values = dict(zip(bases, in_parallel(best_estimate, bases.values()), strict=True))
     rows = [(name, values.get(name), notes.get(name)) for name in PROJECTIONS]
@@ -71,10 +72,3 @@ def value_on_each_model(
     return pl.DataFrame(rows, schema, orient="row").with_columns(
         difference=pl.col("best_estimate") - values[in_use], in_use=pl.col("model") == in_use
     )
-
-
-def _as_classes(policies: pl.DataFrame, book: GroupedBook) -> pl.DataFrame:
-    """Return one policy of one life for each class, with the amounts of all its lives."""
-    _, first_policies = np.unique(book.class_of, return_index=True)
-    amounts = dict(zip(AMOUNTS, book.classes.amounts.T, strict=True))
-    return policies[first_policies].with_columns(count=1, **amounts)

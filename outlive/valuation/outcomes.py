@@ -11,21 +11,20 @@ from math import ceil
 import numpy as np
 
 from outlive.arrays import Floats, Ints
-from outlive.compiled import njit
 from outlive.parallel import in_parallel, random_stream
-from outlive.valuation.contracts import END, START, Contracts, GroupedBook, rated
-from outlive.valuation.schedules import RIDER_TERM, Schedules, tabulate
+from outlive.portfolio.terms import NO_SPOUSE
+from outlive.portfolio.timing import END, START
+from outlive.valuation.contracts import GroupedBook
+from outlive.valuation.groups import model_points
+from outlive.valuation.paths import DRAWS_IN_BATCH, OF_FIRST, OF_LAPSE, follow
+from outlive.valuation.schedules import Schedules, tabulate
 
-# The last axis of an outcome has the payments at START and END, and then the reserve.
+# The last axis of an outcome has these payments, and then the reserve.
 PAYMENTS = slice(START, END + 1)
-RESERVE = END + 1
 
 LIFE_YEARS = 60_000  # simulated in each outcome
-_DRAWS_IN_BATCH = 200
 _STRATIFIED_LIVES = 200
-# With more pairs of cohort and multiplier, a draw's effect is found at rounded multipliers.
 _MOST_GROUPS = 1000
-_LOG_STEP = 0.2
 
 
 @dataclass(frozen=True)
@@ -47,13 +46,11 @@ def simulate_run_off(
     `forces` (T,) are the forward forces of interest, `central` (T, 2) is the book's expected net
     outgo, and `variances` has the variance of the present value of one life of each policy.
     """
-    group_of, multipliers = _group_by_mortality(book.classes)
-    groups = tabulate(book, book.classes, group_of, multipliers, forces)
-    cohorts = np.unique(groups.cohort)
-
+    groups = model_schedules(book, forces)
     policy_of, weights = _sample_lives(book, variances, random_stream(seed, "lives"))
-    sampled = book.policies.take(policy_of)
-    lives = tabulate(book, sampled, np.arange(len(policy_of)), sampled.multiplier, forces)
+    sampled = book.terms[policy_of]
+    lives = tabulate(book, sampled, np.arange(len(sampled)), sampled, forces)
+    cohorts = cohorts_behind(np.concatenate([groups.rows, sampled]))
     # A quantile may turn on one large policy, so each of those dies in just its share of draws.
     riskiest = np.argsort(-variances[policy_of], kind="stable")[:_STRATIFIED_LIVES]
     strata = _latin_hypercube(len(riskiest), count, random_stream(seed, "strata"))
@@ -62,18 +59,32 @@ def simulate_run_off(
         rng = random_stream(seed, "deaths", int(draws[0]))
         q = book.basis.drawn_q(cohorts, draws)
         scales = _signed_scales(weights, len(draws), rng)
-        uniforms = rng.random(scales.shape)
-        uniforms[riskiest] = strata[:, draws]
-        return _expected(groups, cohorts, q), _deviations(lives, cohorts, q, uniforms, scales)
+        uniforms = rng.random((OF_LAPSE + 1, *scales.shape))
+        uniforms[OF_FIRST, riskiest] = strata[:, draws]
+        deviations = _deviations(book, lives, cohorts, q, scales, uniforms)
+        return expected_outcomes(book, groups, cohorts, q), deviations
 
-    batches = np.array_split(np.arange(count), ceil(count / _DRAWS_IN_BATCH))
+    batches = np.array_split(np.arange(count), ceil(count / DRAWS_IN_BATCH))
     expected_parts, deviation_parts = zip(*in_parallel(simulate_batch, batches), strict=True)
 
-    # What rounding the multipliers changes on central mortality is put back in every draw.
-    central_q = book.q[cohorts, :, None].copy()
-    correction = _with_reserves(central, forces) - _expected(groups, cohorts, central_q)
-    expected = np.concatenate(expected_parts) + correction
+    # What the grouping changes on central mortality is put back in every draw.
+    grouped = expected_outcomes(book, groups, cohorts, book.q[cohorts, :, None].copy())
+    expected = np.concatenate(expected_parts) + _with_reserves(central, forces) - grouped
     return Outcomes(expected, expected + np.concatenate(deviation_parts))
+
+
+def model_schedules(book: GroupedBook, forces: Floats) -> Schedules:
+    """Return the schedules of the book's model points."""
+    group_of, points = model_points(book.class_terms, _MOST_GROUPS)
+    return tabulate(book, book.class_terms, group_of, points, forces)
+
+
+def cohorts_behind(contracts: np.ndarray) -> Ints:
+    """Return the cohorts whose mortality these contracts need, in order."""
+    couples = contracts[contracts["spouse_cohort"] != NO_SPOUSE]
+    younger = np.append(contracts["cohort"], couples["spouse_cohort"])
+    fractions = np.append(contracts["age_fraction"], couples["spouse_fraction"])
+    return np.union1d(younger, younger + (fractions > 0)).astype(np.int64)
 
 
 def _with_reserves(outgo: Floats, forces: Floats) -> Floats:
@@ -84,26 +95,13 @@ def _with_reserves(outgo: Floats, forces: Floats) -> Floats:
     return np.column_stack([outgo, reserves[1:]])
 
 
-def _group_by_mortality(classes: Contracts) -> tuple[Ints, Floats]:
-    """Return each class's group of one cohort and one multiplier, and that multiplier."""
-    multipliers = classes.multiplier
-    distinct = np.unique(multipliers)
-    if len(distinct) * len(np.unique(classes.cohort)) > _MOST_GROUPS:
-        steps = np.round(np.log(multipliers + 1e-9) / _LOG_STEP)
-        multipliers = np.exp(steps * _LOG_STEP)
-        distinct = np.unique(multipliers)
-    pair = classes.cohort * len(distinct) + np.searchsorted(distinct, multipliers)
-    group_of_pair = np.cumsum(np.bincount(pair) > 0) - 1
-    return group_of_pair[pair], multipliers
-
-
 def _sample_lives(
     book: GroupedBook, variances: Floats, rng: np.random.Generator
 ) -> tuple[Ints, Floats]:
     """Return the policy of each life that is simulated, and how many lives it stands for."""
     sizes = _sample_sizes(book, variances)
     # Lives are taken at even steps through the cohorts, so that each cohort has its share.
-    order = np.argsort(book.policies.cohort.astype(np.int16), kind="stable")
+    order = np.argsort(book.terms["cohort"], kind="stable")
     running_total = np.cumsum(sizes[order])
     steps = np.arange(rng.random(), running_total[-1])
     policy_of = order[np.searchsorted(running_total, steps)]
@@ -116,7 +114,7 @@ def _sample_sizes(book: GroupedBook, variances: Floats) -> Floats:
     The number is in proportion to the policy's variance. A policy that would then give more lives
     than it has gives them all, and the years that are left are shared among the others.
     """
-    years = book.policies.end
+    years = book.terms["years"]
     policy_variances = book.count * variances
     is_whole = np.zeros(len(variances), dtype=bool)
     while True:
@@ -148,75 +146,16 @@ def _signed_scales(weights: Floats, draws: int, rng: np.random.Generator) -> Flo
     return np.where(is_positive, root, -root)
 
 
-def _expected(groups: Schedules, cohorts: Ints, q: Floats) -> Floats:
-    """Return the expected outcomes (draws, T, 3), given q (cohorts, T, draws)."""
-    # A life whose uniform number is 1 is never in force, so it deviates by minus its expectation.
-    ones = np.ones((len(groups.cohort), q.shape[2]))
-    return _deviations(groups, cohorts, q, uniforms=ones, scales=-ones)
+def expected_outcomes(book: GroupedBook, groups: Schedules, cohorts: Ints, q: Floats) -> Floats:
+    """Return the expected outcomes (draws, T, 3), given q (cohorts, T, draws) of one batch."""
+    # Where nothing actually happens, a row deviates by minus its expectation.
+    scales = np.full((len(groups.rows), q.shape[2]), -1.0)
+    return _deviations(book, groups, cohorts, q, scales, np.empty((0, *scales.shape)))
 
 
 def _deviations(
-    lives: Schedules, cohorts: Ints, q: Floats, uniforms: Floats, scales: Floats
+    book: GroupedBook, lives: Schedules, cohorts: Ints, q: Floats, scales: Floats, uniforms: Floats
 ) -> Floats:
-    """Return the scaled sum over the lives of their actual less expected outcomes, (draws, T, 3).
-
-    `q` is (cohorts, T, draws), and `uniforms` and `scales` are (lives, draws). A life is in force
-    for as long as its probability of survival exceeds its uniform number.
-    """
-    q_row = np.searchsorted(cohorts, lives.cohort)
-    totals = _sum_deviations(q_row, lives.multiplier, lives.end, lives.terms, q, uniforms, scales)
-    return totals.transpose(2, 0, 1)
-
-
-@njit(cache=True, nogil=True, fastmath={"nnan", "nsz", "contract"})
-def _sum_deviations(
-    q_row: Ints,
-    multipliers: Floats,
-    end: Ints,
-    terms: Floats,
-    q: Floats,
-    uniforms: Floats,
-    scales: Floats,
-) -> Floats:
-    """Do the work of `_deviations`, with the draws on the last axis."""
-    years, draws = q.shape[1:]
-    totals = np.zeros((years, RESERVE + 1, draws))
-    survival = np.empty(draws)  # the probability of surviving to the year's end
-    prior_survival = np.empty(draws)  # and to its start
-    extra_survivors = np.empty(draws)  # actual less expected, scaled
-    extra_deaths = np.empty(draws)
-    for i in range(len(q_row)):
-        survival[:] = 1.0
-        uniform = uniforms[i]
-        scale = scales[i]
-        multiplier = multipliers[i]
-        for t in range(end[i]):
-            survival_start, survival_end, death_start, death_end = terms[i, t, :RIDER_TERM]
-            rider, cause_share, reserve = terms[i, t, RIDER_TERM:]
-            rates = q[q_row[i], t]
-            opening = totals[t, START]
-            closing = totals[t, END]
-            reserves = totals[t, RESERVE]
-            # Each loop touches few arrays, or the compiler would not vectorise it.
-            for n in range(draws):
-                prior_survival[n] = survival[n]
-                survival[n] *= 1 - rated(rates[n], multiplier)
-            for n in range(draws):
-                in_force = 1.0 if survival[n] > uniform[n] else 0.0
-                extra_survivors[n] = scale[n] * (in_force - survival[n])
-            for n in range(draws):
-                was_in_force = 1.0 if prior_survival[n] > uniform[n] else 0.0
-                extra_deaths[n] = scale[n] * (was_in_force - prior_survival[n]) - extra_survivors[n]
-            for n in range(draws):
-                opening[n] += extra_survivors[n] * survival_start + extra_deaths[n] * death_start
-            for n in range(draws):
-                closing[n] += extra_survivors[n] * survival_end + extra_deaths[n] * death_end
-            for n in range(draws):
-                reserves[n] += extra_survivors[n] * reserve
-            # `death_end` has the rider's mean. Where the number lies in the year gives the cause.
-            for n in range(draws if rider else 0):
-                if survival[n] <= uniform[n] < prior_survival[n]:
-                    threshold = survival[n] + cause_share * (prior_survival[n] - survival[n])
-                    is_rider_paid = uniform[n] < threshold
-                    closing[n] += scale[n] * rider * (is_rider_paid - cause_share)
-    return totals
+    """Return the scaled sum of the lives' actual less expected outcomes, (draws, T, 3)."""
+    q_row = np.searchsorted(cohorts, np.arange(len(book.q)))
+    return follow(lives, q_row, q, book.scales, scales, uniforms).transpose(2, 0, 1)

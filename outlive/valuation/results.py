@@ -9,12 +9,14 @@ import polars as pl
 from outlive.arrays import Floats, axis, sum_by, to_frame
 from outlive.names import PRODUCTS
 from outlive.parallel import at_once, one_blas_thread
-from outlive.settings.sections import ReadsRunOff
+from outlive.portfolio.assumptions import Assumptions, AssumptionSettings
+from outlive.portfolio.curves import discount_factors, forces
 from outlive.valuation.basis import RunOffBasis
 from outlive.valuation.capital import RuinCapitalSettings, capital_tables
 from outlive.valuation.contracts import GroupedBook
 from outlive.valuation.fair_value import (
     BENEFIT_KINDS,
+    EXPENSES,
     KINDS,
     OUTGO_SIGNS,
     PREMIUMS,
@@ -22,7 +24,6 @@ from outlive.valuation.fair_value import (
     at_times,
     fair_value,
 )
-from outlive.valuation.interest import discount_factors, forces
 from outlive.valuation.mix import Market
 from outlive.valuation.outcomes import PAYMENTS, simulate_run_off
 from outlive.valuation.variance import Variance, poolable_variances, split_variance
@@ -33,7 +34,7 @@ SIZES = (0.001, 0.01, 0.1, 1, 10, 100)
 _LONGEVITY_SHOCK = 0.8
 
 
-class RunOffValueSettings(RuinCapitalSettings, ReadsRunOff, Protocol):
+class RunOffValueSettings(RuinCapitalSettings, AssumptionSettings, Protocol):
     """The settings that a book's run-off reads."""
 
 
@@ -44,14 +45,16 @@ def value_run_off(
     curve: pl.DataFrame,
     year: int,
     settings: RunOffValueSettings,
+    inflation_curve: pl.DataFrame | None = None,
 ) -> dict[str, pl.DataFrame]:
     """Value the rated policies at 1 January of the year, and return each result table by name.
 
-    `curve` has an annual effective spot `rate` for each `term`.
+    Each curve has an annual effective spot `rate` for each `term`.
     """
     run_off = settings.run_off
     investment = settings.investment
-    book = GroupedBook(policies, basis, in_advance=run_off.premiums == "in_advance")
+    assumptions = Assumptions.of(settings, inflation_curve)
+    book = GroupedBook(policies, basis, assumptions.premiums_in_advance, assumptions)
     market_forces = forces(curve["term"].to_numpy(), curve["rate"].to_numpy(), basis.years)
     technical_forces = forces([1], [run_off.technical_interest], basis.years)
     market = Market(
@@ -118,7 +121,7 @@ def _fair_values(
 
     def totals(per_life: Floats) -> Floats:
         per_policy = book.count * np.nan_to_num(per_life)
-        per_product = sum_by(book.policies.product, per_policy, len(PRODUCTS))
+        per_product = sum_by(book.class_terms["product"][book.class_of], per_policy, len(PRODUCTS))
         return np.append(per_product, per_product.sum())
 
     whole_book = fair.flows.sum(axis=0, keepdims=True)
@@ -126,13 +129,15 @@ def _fair_values(
     benefits_by_time = discounted[:, BENEFIT_KINDS].sum(axis=1)
     benefits = benefits_by_time.sum(axis=1)
     premiums = discounted[:, PREMIUMS].sum(axis=1)
+    expenses = discounted[:, EXPENSES].sum(axis=1)
     times = np.arange(len(discount))
     table = to_frame(
         [axis("product", [*PRODUCTS, "all"])],
         lives=totals(np.ones_like(book.count)),
         benefits=benefits,
         premiums=premiums,
-        best_estimate=benefits - premiums,
+        expenses=expenses,
+        best_estimate=benefits + expenses - premiums,
         duration=benefits_by_time @ times / np.where(benefits > 0, benefits, np.nan),
         fair_premium=totals(fair.premium),
         technical_premium=totals(technical.premium),

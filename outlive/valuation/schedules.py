@@ -1,75 +1,117 @@
 """What a life, or a group of like lives, pays and holds in reserve in each year of the run-off."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from outlive.arrays import Floats, Ints
 from outlive.compiled import njit
-from outlive.valuation.contracts import DEATH_END, Contracts, GroupedBook, net_outgo
+from outlive.portfolio.assumptions import Scales
+from outlive.portfolio.payments import (
+    Outgo,
+    Year,
+    at_exact_age,
+    chances_in,
+    due_in,
+    value_of_year,
+    year_of,
+)
+from outlive.portfolio.states import STATE_COUNT, add_states, inlined, only, read_states
+from outlive.portfolio.terms import RIDER
+from outlive.valuation.contracts import GroupedBook
 
-# The last axis of `Schedules.terms` has the four outgos of `net_outgo`, and then these.
-RIDER_TERM, SHARE_TERM, RESERVE_TERM = range(DEATH_END + 1, DEATH_END + 4)
+# The second axis of `Schedules.by_state`. The reserves are those at the year's end.
+OPENING_START, CLOSING_START, OPENING_END, CLOSING_END, SURRENDERS, RESERVES = range(6)
+# The second axis of `Schedules.others`: the rider is paid on a share of deaths.
+APART_START, APART_END, RIDER_PAID, RIDER_SHARE = range(4)
 
 
-@dataclass(frozen=True)
-class Schedules:
-    """Payments year by year, with a row for each life, or each group with the same mortality.
+class Schedules(NamedTuple):
+    """Payments year by year, for rows that are each a life, or a group with the same chances.
 
-    For each row and year, `terms` has the five numbers of `net_outgo`, the share of deaths that
-    the rider pays on, and a survivor's reserve at the year's end.
+    Year t of row i is line `first_line[i]` + t of the two tables.
     """
 
-    cohort: Ints
-    multiplier: Floats
-    end: Ints
-    terms: Floats  # (rows, T, 7)
+    rows: np.ndarray  # a record of TERMS, which gives the row's chances and its years
+    first_line: Ints
+    by_state: Floats  # (lines, 6, states)
+    others: Floats  # (lines, 4)
 
 
 def tabulate(
-    book: GroupedBook, contracts: Contracts, row: Ints, multipliers: Floats, forces: Floats
+    book: GroupedBook, contracts: np.ndarray, row_of: Ints, rows: np.ndarray, forces: Floats
 ) -> Schedules:
-    """Add up the contracts' payments within each row, and find each row's reserves.
-
-    `row` and `multipliers` give each contract's row and mortality multiplier. The contracts of a
-    row must share their cohort and multiplier.
-    """
-    size = row.max(initial=-1) + 1
-    cohort = np.zeros(size, dtype=np.int64)
-    cohort[row] = contracts.cohort
-    multiplier = np.zeros(size)
-    multiplier[row] = multipliers
-    end = np.zeros(size, dtype=np.int64)
-    np.maximum.at(end, row, contracts.end)
-
-    terms = np.zeros((size, len(forces), RESERVE_TERM + 1))
-    _add_outgo(contracts, row, book.shares, book.timing(forces), terms)
-    unrated = book.q[cohort]
-    q = np.where(unrated >= 1, 1, np.minimum(unrated * multiplier[:, None], 1))
-    _fill_reserves(terms, q, forces)
-    return Schedules(cohort, multiplier, end, terms)
+    """Add up the contracts' payments within each row, and find each row's reserves."""
+    years = rows["years"].astype(np.int64)
+    lines = years.sum()
+    schedules = Schedules(
+        rows,
+        np.cumsum(years) - years,
+        np.zeros((lines, RESERVES + 1, STATE_COUNT)),
+        np.zeros((lines, RIDER_SHARE + 1)),
+    )
+    _add_outgo(contracts, row_of, book.shares, book.timing(forces), book.scales, schedules)
+    _fill_reserves(schedules, book.q, np.exp(-forces), book.scales)
+    return schedules
 
 
-def _fill_reserves(terms: Floats, q: Floats, forces: Floats) -> None:
-    """Work back from the last year, by the recursion for a prospective reserve."""
-    for t in reversed(range(1, len(forces))):
-        survival_start, survival_end, death_start, death_end, _, _, reserve = terms[:, t].T
-        v = np.exp(-forces[t])
-        on_survival = survival_start + v * (survival_end + reserve)
-        on_death = death_start + v * death_end
-        terms[:, t - 1, RESERVE_TERM] = (1 - q[:, t]) * on_survival + q[:, t] * on_death
+@inlined
+def year_in(by_state: Floats, others: Floats, line: int) -> Year:
+    """Return the net outgo of one line of the schedules."""
+    start = Outgo(
+        read_states(by_state[line, OPENING_START]),
+        read_states(by_state[line, CLOSING_START]),
+        others[line, APART_START],
+    )
+    end = Outgo(
+        read_states(by_state[line, OPENING_END]),
+        read_states(by_state[line, CLOSING_END]),
+        others[line, APART_END],
+    )
+    return Year(start, end, read_states(by_state[line, SURRENDERS]))
 
 
 @njit(cache=True, nogil=True)
 def _add_outgo(
-    contracts: Contracts, row: Ints, shares: Floats, timing: Floats, terms: Floats
+    contracts: np.ndarray,
+    row_of: Ints,
+    shares: Floats,
+    timing: Floats,
+    scales: Scales,
+    schedules: Schedules,
 ) -> None:
-    for i in range(len(row)):
+    _, first_line, by_state, others = schedules
+    for i in range(len(contracts)):
+        contract = contracts[i]
+        rider_shares = shares[contract.cause]
         index = 1.0
-        for t in range(contracts.end[i]):
-            share = shares[contracts.cause[i], contracts.cohort[i], t]
-            outgo = net_outgo(contracts, i, t, index, timing, share)
-            for part in range(RIDER_TERM + 1):
-                terms[row[i], t, part] += outgo[part]
-            terms[row[i], t, SHARE_TERM] = share
-            index *= 1 + contracts.indexation[i]
+        for t in range(contract.years):
+            share = at_exact_age(rider_shares, contract.cohort, contract.age_fraction, t)
+            due = due_in(contract, t, index, scales)
+            year = year_of(contract, t, due, timing, share)
+            line = first_line[row_of[i]] + t
+            add_states(by_state[line, OPENING_START], year.start.opening)
+            add_states(by_state[line, CLOSING_START], year.start.closing)
+            add_states(by_state[line, OPENING_END], year.end.opening)
+            add_states(by_state[line, CLOSING_END], year.end.closing)
+            add_states(by_state[line, SURRENDERS], year.surrender)
+            others[line, APART_START] += year.start.apart
+            others[line, APART_END] += year.end.apart
+            others[line, RIDER_PAID] += due.cover * contract.amounts[RIDER]
+            others[line, RIDER_SHARE] = share
+            index *= 1 + contract.indexation
+
+
+@njit(cache=True, nogil=True)
+def _fill_reserves(schedules: Schedules, q: Floats, discount: Floats, scales: Scales) -> None:
+    """Work back from the last year, by the recursion for a prospective reserve."""
+    rows, first_line, by_state, others = schedules
+    for i in range(len(rows)):
+        for t in range(rows[i].years - 1, 0, -1):
+            line = first_line[i] + t
+            year = year_in(by_state, others, line)
+            chances = chances_in(rows[i], t, q, 1.0, scales)
+            later = read_states(by_state[line, RESERVES])
+            for state in range(STATE_COUNT):
+                reserve = value_of_year(year, only(state), chances, discount[t], later)
+                by_state[line - 1, RESERVES, state] = reserve

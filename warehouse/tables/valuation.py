@@ -9,8 +9,10 @@ from warehouse.tables.loss import LEVEL, POLICY_ID, PRODUCT, money
 
 _AT = replace(c.VALUATION_YEAR, meaning="Values are at 1 January of this year.")
 _FLAT = "for the flat rate run_off.interest"
-_BEST_ESTIMATE = money("best_estimate", "Value of the expected benefits, less premiums.")
-_FAIR = money("fair_premium", "The yearly premium that is worth the benefits still to come.")
+_BEST_ESTIMATE = money(
+    "best_estimate", "Value of the expected benefits and expenses, less premiums."
+)
+_FAIR = money("fair_premium", "The yearly premium that is worth the benefits and expenses to come.")
 _TECHNICAL = money("technical_premium", "The same at run_off.technical_interest.")
 _ERROR = money("standard_error", "Standard error of the simulation.")
 
@@ -44,16 +46,18 @@ CASH_FLOWS = Table(
         money("death_benefits", "Sums paid on death."),
         money("maturities", "Endowments that mature."),
         money("premiums", "Premiums received."),
-        money("net_outgo", "The first three, less premiums."),
+        money("net_outgo", "Benefits and expenses, less premiums."),
         money("present_value", "Its value on the yield curve."),
         _AT,
+        money("surrenders", "Surrender values paid on lapses."),
+        money("expenses", "Expenses of keeping the policies."),
     ),
 )
 
 FAIR_VALUES = Table(
     "fair_values",
-    "The value of the expected cash flows on the yield curve, with no expenses, lapses or margin "
-    "for risk. Yearly premiums are summed over the policies that can pay one.",
+    "The value of the expected cash flows on the yield curve, with no margin for risk. "
+    "Yearly premiums are summed over the policies that can pay one.",
     (replace(PRODUCT, meaning="annuity, life or endowment; or all."),),
     (
         Column("lives", "BIGINT", "Number of lives."),
@@ -67,6 +71,7 @@ FAIR_VALUES = Table(
         _TECHNICAL,
         money("technical_profit", "Value of charging that in place of the fair one (2.53)."),
         _AT,
+        money("expenses", "Value of the expenses."),
     ),
     guarded=True,
 )

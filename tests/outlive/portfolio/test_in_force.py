@@ -9,13 +9,13 @@ import pytest
 
 from outlive import InputError
 from outlive.portfolio.basis import rate_policies
+from outlive.portfolio.curves import forces
 from outlive.portfolio.in_force import not_in_force
 from outlive.report.book import left_out, stale_valuation
 from outlive.sources.book_files.portfolio_file import read_portfolio
 from outlive.valuation.basis import MortalityDraws, RunOffBasis
 from outlive.valuation.contracts import GroupedBook
 from outlive.valuation.fair_value import fair_value
-from outlive.valuation.interest import forces
 from tests.support import saved
 
 CASES = Path(__file__).parents[2] / "cases"

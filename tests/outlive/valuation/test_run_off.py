@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import skew
 
 from outlive import InputError, Returns
+from outlive.portfolio.curves import discount_factors, forces
 from outlive.settings.keys import resolve
 from outlive.sources.book_files.curve_file import read_curve
 from outlive.sources.book_files.portfolio_file import read_portfolio
@@ -17,7 +18,6 @@ from outlive.valuation.annuities import life_annuity
 from outlive.valuation.basis import Draws, RunOffBasis
 from outlive.valuation.contracts import GroupedBook
 from outlive.valuation.fair_value import at_times, fair_value
-from outlive.valuation.interest import discount_factors, forces
 from outlive.valuation.results import value_run_off
 from outlive.valuation.variance import poolable_variances
 from tests.support import saved

@@ -1,0 +1,102 @@
+"""What a valuation assumes besides mortality and interest: expenses, lapses and inflation."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+import polars as pl
+
+from outlive.arrays import Floats
+from outlive.names import OLDEST_AGE, PRODUCTS
+from outlive.portfolio.curves import forces
+from outlive.settings.products import CPI, InflationSettings, ProductSettings, ProductsSettings
+from outlive.settings.sections import ReadsDependence, ReadsInflation, ReadsProducts, ReadsRunOff
+
+# No contract runs for longer than this, nor has been in force for longer.
+LONGEST = OLDEST_AGE + 2
+# The first row of each scale is level. The products' follow, in their order.
+LEVEL = 0
+# The rows of `Scales.prices`.
+UNLINKED, LINKED, OF_EXPENSES = range(3)
+
+
+class AssumptionSettings(ReadsRunOff, ReadsDependence, ReadsProducts, ReadsInflation, Protocol):
+    """The settings that say what contracts pay, beyond their own terms."""
+
+
+class Scales(NamedTuple):
+    """The assumptions as arrays, for the kernels."""
+
+    lapses: Floats  # (1 + products, durations)
+    surrenders: Floats  # the same
+    premiums: Floats  # (1 + products, ages)
+    prices: Floats  # (3, years), which are 1 in the first
+    joint_share: float
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The assumptions of a valuation. By default there are no expenses and no lapses.
+
+    Attributes:
+        premiums_in_advance: Whether each premium is paid at the start of its period.
+        products: The defaults of each product.
+        inflation: The rates of inflation.
+        cpi_curve: The yearly forces of inflation (LONGEST,), in place of `inflation.cpi`.
+        joint_share: The share of a couple's lesser probability of death that is of dying together.
+    """
+
+    premiums_in_advance: bool = True
+    products: ProductsSettings = field(default_factory=ProductsSettings)
+    inflation: InflationSettings = field(default_factory=InflationSettings)
+    cpi_curve: Floats | None = None
+    joint_share: float = 0.0
+
+    @classmethod
+    def of(cls, settings: AssumptionSettings, inflation_curve: pl.DataFrame | None = None) -> Self:
+        """Return those of the settings. The curve has an annual spot `rate` for each `term`."""
+        cpi_curve = None
+        if inflation_curve is not None and len(inflation_curve):
+            cpi_curve = forces(*inflation_curve.select("term", "rate").to_numpy().T, LONGEST)
+        return cls(
+            premiums_in_advance=settings.run_off.premiums == "in_advance",
+            products=settings.products,
+            inflation=settings.inflation,
+            cpi_curve=cpi_curve,
+            joint_share=settings.dependence.share_for_couples,
+        )
+
+    def by_product(self) -> list[ProductSettings]:
+        """Return the defaults of each of PRODUCTS."""
+        return [getattr(self.products, product) for product in PRODUCTS]
+
+    def scales(self) -> Scales:
+        """Return the assumptions as arrays."""
+        products = self.by_product()
+        level = np.ones(2 * LONGEST + 1)
+        return Scales(
+            lapses=np.array([level, *(_by_duration(one.lapse_rate) for one in products)]),
+            surrenders=np.array([level, *(_by_duration(one.surrender_value) for one in products)]),
+            premiums=np.array([level, *(_by_age(one.premium_steps) for one in products)]),
+            prices=self._prices(),
+            joint_share=float(self.joint_share),
+        )
+
+    def _prices(self) -> Floats:
+        yearly = np.zeros((OF_EXPENSES + 1, LONGEST))
+        yearly[LINKED] = np.log1p(self.inflation.cpi) if self.cpi_curve is None else self.cpi_curve
+        of_expenses = self.inflation.expenses
+        yearly[OF_EXPENSES] = yearly[LINKED] if of_expenses == CPI else np.log1p(float(of_expenses))
+        return np.exp(yearly.cumsum(axis=1) - yearly)
+
+
+def _by_duration(values: list[float]) -> Floats:
+    """Return a value for each policy year, with the last that is given going on."""
+    return np.interp(np.arange(2 * LONGEST + 1), np.arange(len(values)), values)
+
+
+def _by_age(steps: dict[int, float]) -> Floats:
+    """Return a premium rate for each age: geometric between those given, and level beyond."""
+    ages = sorted(steps) or [0]
+    logs = np.log([steps.get(age, 1) for age in ages])
+    return np.exp(np.interp(np.arange(2 * LONGEST + 1), ages, logs))
