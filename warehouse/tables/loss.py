@@ -38,6 +38,33 @@ TERMS = (
     Column("risk_group", "VARCHAR", "Shared by lives that can die together.").or_null("if alone"),
     Column("segment", "VARCHAR", "The user's grouping.").or_null("if none is given"),
 )
+_NOT_GIVEN = "if none is given"
+_BY_PRODUCT = "if it is the product's"
+# Releases of formats 1 and 2 have none of these terms.
+FURTHER_TERMS = (
+    Column("reversion", "DOUBLE", "Share of the annuity that is paid after a death.").or_null(
+        _NOT_GIVEN
+    ),
+    Column(
+        "joint_life",
+        "VARCHAR",
+        "first_death or last_survivor: the annuity falls to the reversion on either death.",
+    ).or_null("if the spouse's death changes nothing while the first life lives"),
+    Column("spouse_sex", "VARCHAR", "The second life's sex.").or_null("if there is no spouse"),
+    Column("spouse_age", "INTEGER", "The second life's age.", "years").or_null(_NOT_GIVEN),
+    Column(
+        "guarantee", "DOUBLE", "Years, after any deferment, of payment whoever lives.", "years"
+    ).or_null(_NOT_GIVEN),
+    Column("payment_timing", "VARCHAR", "arrears or advance.").or_null("for arrears"),
+    Column(
+        "is_cpi_linked", "BOOLEAN", "Whether benefits follow the CPI, with indexation on top."
+    ).or_null("if they do not"),
+    money("annual_expense", "Yearly cost of keeping one policy.").or_null(_BY_PRODUCT),
+    Column("lapse_rate", "DOUBLE", "Share that lapse in a year.").or_null(_BY_PRODUCT),
+    money("surrender_value", "Paid on a lapse.").or_null(_BY_PRODUCT),
+    Column("duration", "DOUBLE", "Time in force.", "years").or_null(_NOT_GIVEN),
+    Column("premium_basis", "VARCHAR", "level, or stepped by age.").or_null("for level"),
+)
 SCENARIO = Column("scenario", "VARCHAR", "The scenario; base is unstressed.")
 MEASURE = Column(
     "measure",
@@ -83,6 +110,15 @@ PORTFOLIO = Table(
         Column(
             "fault", "VARCHAR", "A value that cannot be used, which matters only if it is in force."
         ).or_null("if it has none"),
+        *FURTHER_TERMS,
+        Column("spouse_date_of_birth", "DATE", "Used if there is no spouse_age.").or_null(
+            _NOT_GIVEN
+        ),
+        Column("spouse_lacks_century", "BOOLEAN", "As lacks_century, for the spouse.").or_null(
+            "if it does not"
+        ),
+        Column("guarantee_end_date", "DATE", "When the guarantee ends.").or_null(_NOT_GIVEN),
+        Column("issue_date", "DATE", "When the policy was issued.").or_null(_NOT_GIVEN),
     ),
 )
 

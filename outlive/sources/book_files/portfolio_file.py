@@ -10,6 +10,7 @@ from outlive.settings.model import FileSettings
 from outlive.sources.book_files.age_basis import age_basis, require_current_ages
 from outlive.sources.book_files.captions import date_notes
 from outlive.sources.book_files.form import REMEDY, SEX, BookRows, Form, Rule, faults_of, is_filled
+from outlive.sources.book_files.further_terms import further_terms
 from outlive.sources.book_files.periods import PER_YEAR, period_of, periodic_names
 from outlive.sources.book_files.policy_dates import STATUS, may_have_ended, parse_status_and_exits
 from outlive.sources.book_files.portfolio_topics import BEARING
@@ -152,6 +153,7 @@ def read_policies(file: SourceFile, settings: FileSettings | None = None) -> Boo
         *_TEXT,
         *(as_date(name).alias(name) for name in _EVENT_DATES),
         *FORM.values(),
+        *further_terms(),
         "benefit_cause",
         "file",
         "fault",
