@@ -123,6 +123,8 @@ def due_in(contract: Contract, t: int, index: float, scales: Scales) -> Due:
     surrender = 0.0
     if contract.lapse_rate > 0 and not is_last:
         surrender = _at_duration(scales.surrenders, contract.surrender_row, contract.duration + t)
+        # A product's scale is per 1 of the benefit as it then stands. A policy's own is in money.
+        surrender *= index if contract.surrender_row else 1.0
     return Due(
         times(index, annuity),
         times(_premium(contract, t, scales), with_first_life),

@@ -126,7 +126,7 @@ def _of_product(values: Sequence[float]) -> pl.Expr:
     """Return each policy's own among the values for PRODUCTS."""
     if len(set(values)) == 1:
         return pl.lit(float(values[0]))
-    return pl.col("product").replace_strict(PRODUCTS, values, return_dtype=pl.Float64)
+    return pl.col("product").replace_strict(PRODUCTS, pl.Series(values, dtype=pl.Float64))
 
 
 def _horizon() -> pl.Expr:

@@ -10,8 +10,8 @@ import polars as pl
 
 from outlive.arrays import Floats, Ints
 from outlive.errors import InputError
-from outlive.portfolio.assumptions import LINKED, Assumptions
-from outlive.portfolio.terms import ANNUITY, RIDER, as_records, tabulate_terms
+from outlive.portfolio.assumptions import LEVEL, LINKED, Assumptions
+from outlive.portfolio.terms import ANNUITY, RIDER, SURRENDER, as_records, tabulate_terms
 from outlive.portfolio.timing import timing_table
 from outlive.valuation.basis import RunOffBasis
 from outlive.valuation.plain_contracts import Contracts, as_contracts
@@ -83,6 +83,8 @@ class GroupedBook:
         """Return the same contracts, with nothing but the benefits that follow the CPI."""
         is_linked = np.zeros_like(self.class_terms["amounts"])
         is_linked[self.class_terms["price_row"] == LINKED, ANNUITY : RIDER + 1] = 1
+        follows_benefit = self.class_terms["surrender_row"] != LEVEL
+        is_linked[:, SURRENDER] = is_linked[:, ANNUITY] * follows_benefit
         book = copy(self)
         vars(book).pop("terms", None)
         book.amounts = self.amounts * is_linked[self.class_of]
