@@ -1,6 +1,6 @@
 """Value reversions and guarantees with lifelib's UK pension annuity (PA_UK_S), and with Outlive.
 
-Run `pip install lifelib==0.17.6 modelx==0.33.0`, then `python benchmarks/pension_annuity.py`.
+Run it with `python -m benchmarks.pension_annuity`.
 
 Both get the same made-up table. lifelib keeps the force of mortality constant within a year, where
 Outlive spreads deaths uniformly, so it is run both as it comes and with that one formula replaced.
