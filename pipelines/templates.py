@@ -13,10 +13,11 @@ from outlive.settings.keys import fields
 SETTINGS_FILE = "outlive.toml"
 PORTFOLIO_FILE = "portfolio.csv"
 _PORTFOLIO = """\
-policy_id,sex,age,annual_payment,sum_insured,annual_premium,count,segment
-EXAMPLE-1,female,67,24000,,,1,retail
-EXAMPLE-2,male,81,9500,,,40,group
-EXAMPLE-3,male,55,,250000,1400,1,retail
+policy_id,sex,age,annual_payment,sum_insured,annual_premium,count,segment,\
+reversion,spouse_sex,spouse_age,guarantee,payment_timing,indexation,annual_expense,lapse_rate
+EXAMPLE-1,female,67,24000,,,1,retail,60%,male,69,5,advance,CPI,80,
+EXAMPLE-2,male,81,9500,,,40,group,,,,,,,,
+EXAMPLE-3,male,55,,250000,1400,1,retail,,,,,,,60,5%
 """
 _OPENING = f"""\
 # Outlive's settings. From this folder: outlive run --config {SETTINGS_FILE} --data DATA_FOLDER

@@ -37,6 +37,25 @@ _HOLDS = {
 _AMOUNTS = ("annual_payment", "annual_premium", "sum_insured", "reserve")
 Facts = list[tuple[str, str]]  # a label and its text, for each line
 
+_FEATURES = {
+    "with a reversion": (pl.col("reversion") > 0) & pl.col("joint_life").is_null(),
+    "to the first death": pl.col("joint_life") == "first_death",
+    "to the last survivor": pl.col("joint_life") == "last_survivor",
+    "with a guarantee": (pl.col("guarantee") > 0) | pl.col("guarantee_end_date").is_not_null(),
+    "paid in advance": pl.col("payment_timing") == "advance",
+    "linked to the CPI": pl.col("is_cpi_linked"),
+    "with stepped premiums": pl.col("premium_basis") == "stepped",
+}
+_FURTHER_SPANS = {
+    "Spouse ages": "spouse_age",
+    "Spouses born": "spouse_date_of_birth",
+    "Guarantees": "guarantee",
+    "Expenses": "annual_expense",
+    "Lapse rates": "lapse_rate",
+    "Surrenders": "surrender_value",
+    "Issued": "issue_date",
+}
+
 
 def describe(file: SourceFile, settings: FileSettings) -> str:
     """Return a paragraph on the file, or on each that it holds. Raises the error a run would."""
@@ -193,6 +212,18 @@ def _portfolio_facts(file: SourceFile, settings: FileSettings) -> Facts:
             facts.append((label, _span(policies[name])))
     totals = policies.select((pl.col(_AMOUNTS) * pl.col("count")).sum()).row(0, named=True)
     facts += [("Total", f"{name} {total:,.2f}") for name, total in totals.items() if total]
+    counts = policies.select(rows.sum().alias(words) for words, rows in _FEATURES.items())
+    facts += [
+        ("Terms", f"{count:,} {words}")
+        for words, count in counts.row(0, named=True).items()
+        if count
+    ]
+    if policies["reversion"].count():
+        shares = policies["reversion"].drop_nulls().to_numpy()
+        facts.append(("Reversions", f"{100 * shares.min():.4g}% to {100 * shares.max():.4g}%"))
+    for label, name in _FURTHER_SPANS.items():
+        if policies[name].count():
+            facts.append((label, _span(policies[name])))
     return facts + _skipped(portfolio.skipped)
 
 

@@ -1,6 +1,7 @@
 """Which birthday a book's ages are of."""
 
 import re
+from collections.abc import Mapping
 
 from outlive.errors import InputError
 from outlive.sources.book_files.statuses import plain_words
@@ -24,12 +25,35 @@ _AT_ENTRY = re.compile(
 )
 
 
+def book_age_basis(table: TextTable, headings: Mapping[str, str], setting: str) -> str:
+    """Return the birthday that a portfolio's ages are of, and note it unless it is the nearest."""
+    of_ages = [headings[name] for name in ("age", "spouse_age") if name in headings]
+    if not of_ages:
+        return "nearest"
+    for heading in of_ages:
+        require_current_ages(table, heading)
+    basis = age_basis(table, of_ages[0], setting)
+    of_spouses = stated_bases(table, of_ages[-1])
+    if of_spouses and basis not in of_spouses:
+        raise InputError(
+            f"{table.file} has {of_ages[-1]!r}, but {of_ages[0]!r} is at the {basis} birthday. "
+            "Give both at one birthday, and head them alike; or give dates of birth."
+        )
+    if basis != "nearest":
+        shift = "older" if basis == "last" else "younger"
+        table.skipped.append(
+            f"ages are at the {basis} birthday, so a life with no date of birth is taken as half "
+            f"a year {shift}"
+        )
+    return basis
+
+
 def require_current_ages(table: TextTable, heading: str) -> None:
     """Refuse ages at entry."""
     prose = f"{table.header.title}. {table.notes}"
     # A title may be speaking of another column, if there is one.
-    others = [text for text in table.header.headings if as_written(text) != heading]
-    has_other_ages = any("age" in plain_words(text) for text in others)
+    others = [plain_words(text) for text in table.header.headings if as_written(text) != heading]
+    has_other_ages = any("age" in words and "spouse" not in words for words in others)
     statement = heading if has_other_ages else f"{heading}. {prose}"
     if at_entry := _AT_ENTRY.search(" ".join(plain_words(statement))):
         raise InputError(

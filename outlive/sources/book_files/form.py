@@ -52,6 +52,8 @@ class Form:
     # Of several headings for one column, it returns those to keep.
     prefer: Callable[[str, list[str]], list[str]] = lambda _, headings: headings
     event_dates: Sequence[str] = ()  # which the reader parses, in the same order as `dates`
+    # If a file has none of these columns, its table has none either, and they cost no work.
+    rare: Sequence[str] = ()
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -84,7 +86,8 @@ class Form:
     def parse(self, file: SourceFile, settings: FileSettings) -> tuple[TextTable, list[Fault]]:
         """Do as `read`, but return the faults of the cells for the caller to judge."""
         table, present = self._read_text(file, settings)
-        faults = parse_numbers(table, self.numbers, settings.decimal_mark)
+        numbers = {name: kind for name, kind in self.numbers.items() if name in table.cells}
+        faults = parse_numbers(table, numbers, settings.decimal_mark)
         for name in self.dates:
             faults += parse_dates(table, name, self.date_order(table, settings))
         if "sex" in present:  # a row of a curve has no label, and is no total for that
@@ -96,7 +99,8 @@ class Form:
 
     def date_order(self, table: TextTable, settings: FileSettings) -> str:
         """Return the order of day and month: as it is set, or as the table's dates prove."""
-        return shared_order(table, [*self.dates, *self.event_dates], settings.date_order)
+        names = [name for name in (*self.dates, *self.event_dates) if name in table.cells]
+        return shared_order(table, names, settings.date_order)
 
     def headings(self, header: Header, settings: FileSettings) -> dict[str, str]:
         """Return the file's own heading for each column that it has."""
@@ -109,10 +113,11 @@ class Form:
         return number(name) if default is None else number(name).fill_null(default)
 
     def values(self) -> list[pl.Expr]:
-        """Return the `value` of every column of numbers, with its own name and type."""
+        """Return the `value` of each column of numbers that is not rare, with its name and type."""
         return [
             self.value(name).cast(pl.Int64 if kind.whole else pl.Float64).alias(name)
             for name, kind in self.numbers.items()
+            if name not in self.rare
         ]
 
     def _read_text(self, file: SourceFile, settings: FileSettings) -> tuple[TextTable, set[str]]:
@@ -129,8 +134,10 @@ class Form:
         self.prepare(table)
         if table.cells.is_empty():
             raise InputError(f"{table.file} has nothing but sums. Give it the rows that they sum.")
+        left_out = self.rare if positions.keys().isdisjoint(self.rare) else ()
+        blank = [name for name in self.columns if name not in positions and name not in left_out]
         table.cells = table.cells.with_columns(
-            pl.lit(None, pl.String).alias(name) for name in self.columns if name not in positions
+            pl.lit(None, pl.String).alias(name) for name in blank
         )
         return table, set(positions)
 

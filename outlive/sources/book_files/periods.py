@@ -17,13 +17,18 @@ _AMOUNTS_ELSEWHERE = "montants?|betrage?|importes?|importi|bedragen"
 _NOUNS_ELSEWHERE = {
     "annual_payment": "rente[ns]?|pensiones",
     "annual_premium": "primes?|primas?|beitrage?|pramien?",
+    "annual_expense": "frais|kosten|gastos",
 }
 _OTHER_PERIOD = re.compile(
     r"\b(?<!paid )(?<!payable )(?:half ?year(?:ly)?|semi ?annual|daily|per day|semestr|halbjahr)"
 )
 _PERIOD = f"({'|'.join(PER_YEAR)})"
 _YEARLY = re.compile(r"\b(?:annual\w*|yearly|pa|annum)\b")
-_NOUNS = {"annual_payment": "pension|annuit|payment|benefit", "annual_premium": "premium"}
+_NOUNS = {
+    "annual_payment": "pension|annuit|payment|benefit",
+    "annual_premium": "premium",
+    "annual_expense": "expense",
+}
 
 
 def periodic_names(nouns: str) -> str:

@@ -7,10 +7,11 @@ import polars as pl
 
 from outlive.names import OLDEST_AGE, PRODUCTS
 from outlive.settings.model import FileSettings
-from outlive.sources.book_files.age_basis import age_basis, require_current_ages
+from outlive.sources.book_files import further_terms as further
+from outlive.sources.book_files.age_basis import book_age_basis
 from outlive.sources.book_files.captions import date_notes
 from outlive.sources.book_files.form import REMEDY, SEX, BookRows, Form, Rule, faults_of, is_filled
-from outlive.sources.book_files.further_terms import further_terms
+from outlive.sources.book_files.further_rules import further_notes, further_rules, rules_after_death
 from outlive.sources.book_files.periods import PER_YEAR, period_of, periodic_names
 from outlive.sources.book_files.policy_dates import STATUS, may_have_ended, parse_status_and_exits
 from outlive.sources.book_files.portfolio_topics import BEARING
@@ -57,6 +58,7 @@ _SYNONYMS = {
     "annuity_end_date benefit_end_date term_end_date maturity_date",
     **dict.fromkeys(("cause_benefit", "benefit_cause", "mortality_multiplier", "payment_cv"), ""),
     **dict.fromkeys(("risk_group", "segment"), ""),
+    **further.SYNONYMS,
 }
 _TEXT = ("policy_id", "segment", "risk_group")
 _MONEY = Number(0, 0, 1e15, need="an amount of 0 or more", is_money=True)
@@ -68,12 +70,19 @@ _NUMBERS = {
         None, 1, 150, whole=True, need="a whole number of years from 1, or blank for life"
     ),
     "deferment": Number(0, 0, OLDEST_AGE, whole=True),
-    "indexation": Number(0, -0.25, 0.25, need="a rate from −25% to 25%, written as 0.03 or 3%"),
+    "indexation": Number(
+        0,
+        -0.25,
+        0.25,
+        need="a rate from −25% to 25%, written as 0.03 or 3%; or CPI, or such as CPI+1%, with no "
+        "cap or floor",
+    ),
     "mortality_multiplier": Number(1, 0, 50),
     "payment_cv": Number(0, 0, 1),
     **dict.fromkeys(("annual_payment", "annual_premium", "sum_insured", "cause_benefit"), _MONEY),
     "reserve": Number(0, -1e15, 1e15, need="an amount", is_money=True),
 }
+_EVERY_NUMBER = _NUMBERS | further.NUMBERS
 MOST_CVS = 20  # different values of payment_cv in one book
 _LIFE_COVER = ["term", "whole life"]
 _HINTS = {
@@ -83,6 +92,7 @@ _HINTS = {
     **dict.fromkeys(("multiplier", "loading"), "mortality_multiplier"),
     **dict.fromkeys(("count", "counts", "lives"), "count"),
     **dict.fromkeys(("reserve", "reserves"), "reserve"),
+    **dict.fromkeys(("expense", "expenses"), "annual_expense"),
     "frequency": "payments_per_year",
     "term": "term",
     **dict.fromkeys(("deferment", "deferral", "deferred"), "deferment"),
@@ -98,7 +108,8 @@ _PAYMENTS_PER_YEAR = {
 }
 
 
-def _frequencies_as_numbers(table: TextTable) -> None:
+def _words_as_numbers(table: TextTable) -> None:
+    further.prepare_further_terms(table)
     if "payments_per_year" in table.cells.columns:
         frequency = pl.col("payments_per_year").str.to_lowercase()
         table.cells = table.cells.with_columns(frequency.replace(_PAYMENTS_PER_YEAR))
@@ -113,18 +124,21 @@ def _prefer(name: str, headings: list[str]) -> list[str]:
     return yearly or headings
 
 
-_PERIODIC = Vocabulary({"periodic": f"{_PERIODIC_PAYMENTS} {_PERIODIC_PREMIUMS}"})
+_PERIODIC = Vocabulary(
+    {"periodic": f"{_PERIODIC_PAYMENTS} {_PERIODIC_PREMIUMS} {further.PERIODIC_EXPENSES}"}
+)
 _EVENT_DATES = ("date_of_death", "start_date", "end_date")
 FORM = Form(
     Vocabulary(_SYNONYMS),
-    numbers=_NUMBERS,
+    numbers=_EVERY_NUMBER,
     dates=["date_of_birth"],
     required=[["policy_id"], ["sex"], ["age", "date_of_birth"], ["annual_payment", "sum_insured"]],
     hints=_HINTS,
-    prepare=_frequencies_as_numbers,
+    prepare=_words_as_numbers,
     bearing=BEARING,
     prefer=_prefer,
-    event_dates=_EVENT_DATES,
+    event_dates=(*_EVENT_DATES, *further.DATES),
+    rare=tuple(further.SYNONYMS),
 )
 
 
@@ -137,23 +151,32 @@ def read_policies(file: SourceFile, settings: FileSettings | None = None) -> Boo
     table, faults = FORM.parse(file, settings)
     headings = FORM.headings(table.header, settings)
     refuse_stated_terms(table, headings)
-    money = [name for name, kind in _NUMBERS.items() if kind.is_money]
+    money = [name for name, kind in _EVERY_NUMBER.items() if kind.is_money]
     require_plain_currency(table, [headings[name] for name in money if name in headings])
     table.skipped += date_notes(table, headings.get("age", ""))
     date_order = FORM.date_order(table, settings)
     fatal_faults = faults_of(_id_rules(table.cells["policy_id"]))
     fatal_faults += parse_status_and_exits(table, headings.get("status", ""), date_order)
     faults += parse_event_dates(table, "start_date", date_order)
-    _refuse_or_keep(table, faults, fatal_faults, faults_of(_rules(headings)))
+    rules = list(_rules(headings))
+    if further.has_further_terms(table):
+        faults += further.parse_further_terms(table, headings, date_order)
+        fatal_faults += faults_of(rules_after_death())
+        rules += further_rules(_product(), headings)
+        table.skipped += further_notes(table, _product(), headings)
+    _refuse_or_keep(table, faults, fatal_faults, faults_of(rules))
     _make_amounts_yearly(table, headings)
-    basis = _age_basis(table, headings, settings)
+    basis = book_age_basis(table, headings, settings.age_basis)
+    has_age = pl.any_horizontal(
+        is_filled(name) for name in ("age", "spouse_age") if name in table.cells
+    )
     if table.cells.select(_term_may_be_from_start().any()).item():
         table.skipped.append("term is taken as the years still to run, and not from start_date")
     rows = table.cells.select(
         *_TEXT,
         *(as_date(name).alias(name) for name in _EVENT_DATES),
         *FORM.values(),
-        *further_terms(),
+        *further.further_terms(table, _product()),
         "benefit_cause",
         "file",
         "fault",
@@ -162,7 +185,7 @@ def read_policies(file: SourceFile, settings: FileSettings | None = None) -> Boo
         sex=SEX,
         date_of_birth="date_of_birth as date",
         lacks_century="date_of_birth lacks century",
-        age_basis=pl.when(is_filled("age"), basis != "nearest").then(pl.lit(basis)),
+        age_basis=pl.when(has_age, basis != "nearest").then(pl.lit(basis)),
         status=STATUS,
     )
     follows_from_date = table.cells.select(is_filled("start_date") & ~is_filled("deferment"))
@@ -199,7 +222,8 @@ def _refuse_or_keep(
         pl.coalesce("fault", *complaints),
         *(
             pl.when(number(name).is_between(kind.low, kind.high)).then(number(name))
-            for name, kind in _NUMBERS.items()
+            for name, kind in _EVERY_NUMBER.items()
+            if name in table.cells
         ),
     )
 
@@ -218,21 +242,6 @@ def _make_amounts_yearly(table: TextTable, headings: Mapping[str, str]) -> None:
                 f"{headings[name]!r} is per {period}, so {name} is {times} times it, and "
                 f"payments_per_year is {times} where none is given"
             )
-
-
-def _age_basis(table: TextTable, headings: Mapping[str, str], settings: FileSettings) -> str:
-    """Return the birthday that the ages are of, and note it unless it is the nearest."""
-    if "age" not in headings:
-        return "nearest"
-    require_current_ages(table, headings["age"])
-    basis = age_basis(table, headings["age"], settings.age_basis)
-    if basis != "nearest":
-        shift = "older" if basis == "last" else "younger"
-        table.skipped.append(
-            f"ages are at the {basis} birthday, so a life with no date of birth is taken as half "
-            f"a year {shift}"
-        )
-    return basis
 
 
 def _term_may_be_from_start() -> pl.Expr:
@@ -290,9 +299,11 @@ def _status_and_date_rules(headings: Mapping[str, str]) -> Iterator[Rule]:
 
 def _product_rules() -> Iterator[Rule]:
     product = _product()
-    yield "product", ~product.is_in(PRODUCTS), "annuity, life or endowment"
-
     named = _named_product().fill_null("")
+    is_of_couple = pl.col("product").str.contains("(?i)joint|revers|surviv").fill_null(False)
+    yield "product", ~product.is_in(PRODUCTS) & ~is_of_couple, "annuity, life or endowment"
+    yield "product", is_of_couple, "annuity, with a reversion or the kind of joint_life beside it"
+
     has_term = is_filled("term")
     lacks_end = ~has_term & ~is_filled("end_date")
     yield "term", named.is_in(["term", "endowment"]) & lacks_end, "filled in for this product"

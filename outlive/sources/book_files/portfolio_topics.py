@@ -2,8 +2,21 @@
 
 from outlive.sources.book_files.unknown_columns import COUNT, STATUS, Bearing, Concern, Topic
 
-_NOT_VALUED = "which Outlive does not value. Ignoring it understates the liability"
-_REVERSION = Concern(f"seems to be of a reversion or a second life, {_NOT_VALUED}")
+_REVERSION = Concern(
+    "seems to be of a reversion or a second life. Those are read from reversion (a share of the "
+    "annuity), joint_life, spouse_sex, and spouse_age or spouse_date_of_birth; without them the "
+    "liability is understated"
+)
+_SPOUSE_DEATH = " ".join(
+    f"{spouse}{word}* {word}{spouse}*"
+    for spouse in ("spouse", "spouses", "partner", "secondlife")
+    for word in ("dod", "dateofdeath", "death", "died", "deceased", "dead", "alive")
+)
+_LIMITS = " ".join(
+    f"{rise}{limit}* {limit}{rise}*"
+    for rise in ("cpi", "rpi", "indexation", "escalation", "increase")
+    for limit in ("cap", "floor", "max", "min")
+)
 _DEATH = "death dod died deceased dead deces tod todes* sterbe* fallec* overlijd*"
 _END = (
     "end ends until expir* matur* cease* cessation terminat* exit lapse* cancel* surrender* "
@@ -15,13 +28,37 @@ _START = "start* commenc* vesting retire* effective first from nrd debut beginn*
 BEARING = Bearing(
     unvalued=(
         Topic(
+            f"{_SPOUSE_DEATH} spousestatus* dod2*",
+            Concern(
+                "may say which spouses have died. Take the reversion and joint_life off those "
+                "rows before ignoring it"
+            ),
+        ),
+        Topic(
+            "proportionmarried* propmarried* pctmarried* percentmarried* marriedp*",
+            Concern("may be a proportion married. Multiply reversion by it before ignoring it"),
+        ),
+        Topic(
+            "overlap*",
+            Concern("may start a reversion within the guarantee, which Outlive does not value"),
+        ),
+        Topic(
+            f"{_LIMITS} lpi collar",
+            Concern("may be a cap or a floor on increases, which Outlive does not value"),
+        ),
+        Topic("stepped", Concern("may say which premiums are stepped", "premium_basis")),
+        Topic(
             "revers* spous* widow* survivor* dependant* dependent* joint "
             "conjoint witwe* hinterblieb* viud* conyuge secondlife* age2 sex2* dob2*",
             _REVERSION,
         ),
         Topic(
             "guarant* gtee gtd certain garant*",
-            Concern(f"seems to be of a guarantee, {_NOT_VALUED}"),
+            Concern(
+                "seems to be of a guarantee. That is read from guarantee (the years still to run, "
+                "and not those from the start) or guarantee_end_date; without it the liability is "
+                "understated"
+            ),
         ),
     ),
     topics=(
@@ -39,6 +76,12 @@ BEARING = Bearing(
             f"{_DEATH} {_END} alive active inforce* live suspend* inpayment* paidup*",
             STATUS,
             "flags",
+        ),
+        Topic("lapserate* lapsep*", Concern("may be a rate of lapse", "lapse_rate"), "numbers"),
+        Topic(
+            "surrenderval* cashval*",
+            Concern("may be paid on a lapse", "surrender_value"),
+            "numbers",
         ),
         Topic(f"{_DEATH} {_END}", Concern("may end the cover, or be a benefit on its ending")),
         Topic(
@@ -67,7 +110,11 @@ BEARING = Bearing(
             "agebasis* agedef* agetype* agerule* agemethod*",
             Concern("may say which birthday the ages are of, as files.age_basis does"),
         ),
-        Topic("timing advance", Concern("may put the payments in advance, and not in arrears")),
+        Topic("premiumtiming*", Concern("may move the premiums, whose timing cannot be set")),
+        Topic(
+            "timing advance",
+            Concern("may put the payments in advance, and not in arrears", "payment_timing"),
+        ),
         Topic(
             "vesting retirement nra deferr*",
             Concern("may put off the start, as deferment or start_date would"),

@@ -198,7 +198,9 @@ class Bearing:
         is_label = column.says(_LABELS) and not column.says("status")
         is_personal = (is_label or column.says(_PERSONAL)) and not column.says(self.weighty)
         if has_exits and (IN_FORCE in column.statuses or not is_personal):
-            return STATUS
+            # A spouse's status is not the policy's.
+            of_features = (topic.concern for topic in self.unvalued if column.says(topic.words))
+            return next(of_features, STATUS)
         if not column.labels or column.says(self.harmless):
             return None
         if is_personal:

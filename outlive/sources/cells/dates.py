@@ -93,14 +93,19 @@ def as_date(name: str) -> pl.Expr:
     return pl.col(f"{name} as date")
 
 
-def parse_event_dates(table: TextTable, name: str, order: str) -> list[Fault]:
-    """Do as `parse_dates` for dates that may be yet to come, or never, as 9999-12-31 is."""
+def blank_stand_ins(table: TextTable, name: str) -> None:
+    """Blank the cells of a column that stand in for no date, as 9999-12-31 does."""
     text = pl.col(name)
     labels = table.cells[name].drop_nulls().unique()
     stand_ins = labels.filter(labels.str.contains(_NO_DATE))
     if len(stand_ins):
         is_date = ~text.is_in(stand_ins.implode())
         table.cells = table.cells.with_columns(pl.when(is_date).then(text))
+
+
+def parse_event_dates(table: TextTable, name: str, order: str) -> list[Fault]:
+    """Do as `parse_dates` for dates that may be yet to come, or never."""
+    blank_stand_ins(table, name)
     faults = parse_dates(table, name, order)
     day = as_date(name)
     is_short = pl.col(f"{name} lacks century")
