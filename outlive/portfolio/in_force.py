@@ -29,6 +29,7 @@ def in_force(portfolio: pl.DataFrame, day: date) -> pl.DataFrame:
         "Correct one of the two. A spouse's annuity needs a row with the spouse's sex and age.",
         detail=pl.format("died {}", "date_of_death"),
     )
+    _refuse_benefits_after_death(portfolio, day)
     policies = portfolio.filter(_reason(day).is_null())
     if policies.is_empty():
         reasons = not_in_force(portfolio, day)["reason"].value_counts().sort("reason")
@@ -57,6 +58,21 @@ def refuse_policies(
         lines = [f"{place}: policy {name}, {words}" for place, name, words in first.iter_rows()]
         listed = listing(lines, len(policies))
         raise InputError(f"{policies['file'][0]} has policies {fault}:\n{listed}\n{remedy}")
+
+
+def _refuse_benefits_after_death(portfolio: pl.DataFrame, day: date) -> None:
+    """Refuse a policy whose first life has died, if it may still owe money."""
+    is_guaranteed = (pl.col("guarantee_end_date") > day).fill_null(pl.col("guarantee") > 0)
+    has_expired = (pl.col("end_date") <= day).fill_null(False)
+    owes = ((pl.col("reversion") > 0) | is_guaranteed) & ~has_expired
+    refuse_policies(
+        portfolio.filter(_reason(day) == DEAD, owes),
+        "whose first life has died, but that have a reversion or a guarantee",
+        "Take those terms off each, and give what is still owed as a row for the spouse, with the "
+        "spouse's sex, age and annuity. The rest of a guarantee is a row whose term and guarantee "
+        "are equal.",
+        detail=pl.format("died {}", pl.col("date_of_death").cast(pl.String).fill_null("earlier")),
+    )
 
 
 def _reason(day: date) -> pl.Expr:

@@ -250,7 +250,7 @@ class Form:
         """Skip a last row that has no label, if it has nothing but the sums of its columns."""
         last = table.cells.row(-1, named=True)
         above = table.cells.head(-1)
-        filled = [name for name in self.columns if last[name] is not None]
+        filled = [name for name in self.columns if last.get(name) is not None]
         if not filled or not number_columns.issuperset(filled) or above.is_empty():
             return
 

@@ -156,7 +156,7 @@ def parse_further_terms(
     _make_expenses_yearly(table, headings)
     rules = [_parse_codes(table, name) for name in (*_CODES, "spouse_sex")]
     for name in ("reversion", "lapse_rate"):
-        rules += _parse_shares(table, name, headings.get(name, ""))
+        rules.append(_parse_shares(table, name, headings.get(name, "")))
     blank_stand_ins(table, "spouse_date_of_birth")
     return [
         *faults_of(rules),
@@ -228,8 +228,11 @@ def _parse_codes(table: TextTable, name: str) -> Rule:
     return name, is_filled(name) & code(name).is_null(), need
 
 
-def _parse_shares(table: TextTable, name: str, heading: str) -> list[Rule]:
-    """Divide by 100 the bare numbers that are plainly per cent, and return the column's rules."""
+def _parse_shares(table: TextTable, name: str, heading: str) -> Rule:
+    """Divide by 100 the bare numbers that are plainly per cent, and return the rule against doubt.
+
+    A share above 1 is blanked, and so has the fault of any number that is out of range.
+    """
     is_bare = ~pl.col(name).str.ends_with("%") & (number(name) > 0)
     is_small = is_bare & (number(name) <= 1)
     says_per_cent = "%" in heading or _PER_CENT.search(" ".join(plain_words(heading)))
@@ -243,13 +246,9 @@ def _parse_shares(table: TextTable, name: str, heading: str) -> list[Rule]:
     table.cells = table.cells.with_columns(
         pl.when(share <= 1).then(share).alias(number(name).meta.output_name()),
         (is_small & bool(may_be_either)).alias(f"{name} may be either"),
-        ((share > 1) & (number(name) <= 100)).alias(f"{name} is over 1"),
     )
     unclear = f"written with a % sign, since under {heading!r} it may be a share or per cent"
-    return [
-        (name, pl.col(f"{name} is over 1"), _SHARE),
-        (name, pl.col(f"{name} may be either"), unclear),
-    ]
+    return name, pl.col(f"{name} may be either"), unclear
 
 
 def _parse_time_in_force(table: TextTable, headings: Mapping[str, str], date_order: str) -> None:

@@ -49,7 +49,12 @@ def test_a_book_has_the_same_columns_with_these_terms_and_without():
         ("Reversion (%)", "60|100|50%|0", "reversion", [0.6, 1, 0.5, 0]),
         ("spouse_pct", "0.6|1", "reversion", [0.6, 1]),
         ("joint_life", "First death|2nd death|Single", "reversion", [0, 1, None]),
-        ("joint_life", "JLFD|last_survivor|N", "joint_life", ["first_death", "last_survivor", None]),
+        (
+            "joint_life",
+            "JLFD|last_survivor|N",
+            "joint_life",
+            ["first_death", "last_survivor", None],
+        ),
         ("Spouse's gender,reversion", "M,1|,1|-,0", "spouse_sex", ["male", "female", None]),
         ("guarantee", "2.5|10 years|None", "guarantee", [2.5, 10, None]),
         ("Guaranteed until", "30-Jun-31|", "guarantee_end_date", [date(2031, 6, 30), None]),
@@ -171,7 +176,7 @@ def test_a_spouses_birth_follows_the_files_order_and_keeps_its_doubt_of_century(
 
 
 def test_the_fault_of_a_policy_that_has_ended_is_kept():
-    rows = read_portfolio(book("status,spouse_age,lapse_rate", "lapsed,1e30,7|active,,"))
+    rows = read_portfolio(book("status,spouse_age,lapse_rate", "lapsed,1e30,0.1|active,,"))
     assert "spouse_age is '1e30'" in rows["fault"][0]
     assert in_force(rows, DAY)["policy_id"].to_list() == ["1"]
 
