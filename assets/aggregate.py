@@ -1,10 +1,11 @@
-"""Stage 6: the book's loss in the valuation year."""
+"""Stage 6: the book's loss in the twelve months from the valuation date."""
 
 from typing import Protocol
 
 import polars as pl
 
 from assets.stage import stage
+from outlive.dates import main_year, year_gone
 from outlive.mortality.forecasting.models import Projections
 from outlive.mortality.forecasting.tables import project_weights
 from outlive.names import in_order
@@ -13,11 +14,12 @@ from outlive.portfolio.assumptions import Assumptions, AssumptionSettings
 from outlive.portfolio.basis import (
     BasisSettings,
     YearSettings,
+    date_of,
     probabilities_by_age,
     rate_policies,
-    valuation_year,
+    valuation_date,
 )
-from outlive.portfolio.in_force import not_in_force, valuation_date
+from outlive.portfolio.in_force import not_in_force
 from outlive.portfolio.outlook import draw_outlook
 from outlive.portfolio.own_experience import ExperienceSettings, fit_level, level_in_use
 from outlive.portfolio.policies import RatedBook
@@ -51,7 +53,7 @@ def valuation_basis(
     experience_level: pl.DataFrame,
     projections: Projections,
 ) -> pl.DataFrame:
-    """Give the valuation year's probabilities of death by age and cause, at the book's level."""
+    """Give the probabilities of death by age from the valuation date, at the book's level."""
     level, _ = level_in_use(experience_level)
     cause_weights = project_weights(projections.every_age, settings)
     return probabilities_by_age(life_table, cause_weights, model_fit, level, settings)
@@ -63,8 +65,7 @@ def policies(
 ) -> list[pl.DataFrame]:
     """Rate each policy that is in force on the valuation basis, and list the others."""
     rated = rate_policies(portfolio, valuation_basis, in_order(causes["cause"]))
-    day = valuation_date(valuation_basis["valuation_year"][0])
-    return [rated, not_in_force(portfolio, day)]
+    return [rated, not_in_force(portfolio, date_of(valuation_basis))]
 
 
 _RESULTS = (
@@ -90,7 +91,8 @@ def book_loss(
     pool: Pool,
 ) -> list[pl.DataFrame]:
     """Compute the one-year loss in every scenario, with its risk measures and allocation."""
-    year = valuation_year(model_fit, settings)
+    day = valuation_date(model_fit, settings)
+    year = main_year(day.year, year_gone(day))
     in_use = projections.in_use
     of_book = projections.covering(youngest_life(policies))
     assumptions = Assumptions.of(settings)
@@ -101,4 +103,4 @@ def book_loss(
     _, level_shape = level_in_use(experience_level)
     outlook = draw_outlook(of_book, year, level_shape, settings.seed)
     tables = value_book(rated, scenarios, outlook, settings, pool)
-    return [tables[table.name].with_columns(valuation_year=year) for table in _RESULTS]
+    return [tables[table.name].with_columns(valuation_year=day.year) for table in _RESULTS]

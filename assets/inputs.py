@@ -12,7 +12,7 @@ from assets.stage import in_order
 from outlive.names import DATA, ROLES, require_release_name
 from outlive.sample.layouts import write_files
 from outlive.sample.simulation import simulate
-from outlive.settings.keys import as_text, flatten, from_text, resolve
+from outlive.settings.keys import as_text, flatten, from_text, giving_way, resolve
 from outlive.settings.model import Settings
 from outlive.sources.mapping_faults import require_known_columns
 from resources.archive import Archive
@@ -113,7 +113,7 @@ def _laid_over(earlier: Settings | None, values: dict[str, Any]) -> Settings:
     # A preset can take effect only where nothing is set, so a new one keeps just the files.
     changes_preset = values.get("preset", earlier.preset) != earlier.preset
     kept = earlier.model_dump(mode="json", include=set(ROLES) if changes_preset else None)
-    return resolve(dict(flatten(kept)) | values)
+    return resolve(giving_way(dict(flatten(kept)), values) | values)
 
 
 def _roles_changed(settings: Settings, values: dict[str, Any]) -> set[str]:

@@ -3,7 +3,9 @@
 import polars as pl
 
 from assets.stage import stage
+from outlive.dates import year_gone
 from outlive.mortality.forecasting.models import Projections
+from outlive.portfolio.basis import date_of
 from outlive.portfolio.own_experience import level_in_use
 from outlive.valuation.model_risk import ModelRiskSettings, value_on_each_model
 from warehouse.tables import valuation
@@ -14,6 +16,7 @@ def model_values(
     settings: ModelRiskSettings,
     policies: pl.DataFrame,
     yield_curve: pl.DataFrame,
+    inflation_curve: pl.DataFrame,
     valuation_basis: pl.DataFrame,
     experience_level: pl.DataFrame,
     life_table_parameters: pl.DataFrame,
@@ -21,7 +24,7 @@ def model_values(
     projections: Projections,
 ) -> pl.DataFrame:
     """Value the book's expected cash flows under each model that can be fitted."""
-    year = valuation_basis["valuation_year"][0]
+    day = date_of(valuation_basis)
     level = level_in_use(experience_level)
     values = value_on_each_model(
         policies,
@@ -30,7 +33,9 @@ def model_values(
         population_by_age,
         level,
         yield_curve,
-        year,
+        day.year,
         settings,
+        inflation_curve,
+        year_gone(day),
     )
-    return values.with_columns(valuation_year=year)
+    return values.with_columns(valuation_year=day.year)

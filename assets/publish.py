@@ -37,6 +37,7 @@ RESULTS = [
     "predictive_distribution",
     *(table.name for table in valuation.RESULTS),
     "model_values",
+    "first_year",
 ]
 
 

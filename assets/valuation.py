@@ -1,17 +1,19 @@
 """Stage 7: the value of all the book's future cash flows, and the capital that they need."""
 
-from datetime import date
 from typing import Protocol
 
 import polars as pl
 
 from assets.stage import stage
+from outlive.dates import anniversary, opening_year, year_gone
 from outlive.mortality.forecasting.models import Projections
 from outlive.mortality.life_tables.surface import CLOSURE_RESTS_ON, Surface, SurfaceSettings
-from outlive.names import YIELD_CURVE
+from outlive.names import INFLATION_CURVE, YIELD_CURVE
+from outlive.portfolio.basis import date_of
 from outlive.portfolio.own_experience import level_in_use
+from outlive.portfolio.reconciliation import reconcile_first_year
 from outlive.portfolio.terms import youngest_life
-from outlive.settings.sections import ReadsFiles, ReadsRunOff
+from outlive.settings.sections import ReadsFiles, ReadsRunOff, ReadsValuation
 from outlive.sources.book_files.curve_file import read_curve
 from outlive.sources.guessing.trial import advising
 from outlive.valuation.basis import RunOffBasisSettings, run_off_basis
@@ -32,26 +34,31 @@ class _RunOffSettings(SurfaceSettings, RunOffBasisSettings, RunOffValueSettings,
 @stage(
     valuation.YIELD_CURVE,
     valuation.CURVE_NOTES,
+    valuation.INFLATION_CURVE,
     group="valuation",
-    input_files=[YIELD_CURVE],
+    input_files=[YIELD_CURVE, INFLATION_CURVE],
 )
 def spot_rates(
     settings: _CurveSettings,
     input_files: pl.DataFrame,
     valuation_basis: pl.DataFrame,
     archive: Archive,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Read the yield curve at the valuation date, or make a flat one at the settings' rate."""
-    no_notes = empty(valuation.CURVE_NOTES)
-    for file in archive.fetch(input_files, YIELD_CURVE):
-        valuation_date = date(valuation_basis["valuation_year"][0], 1, 1)
-        with advising([file], settings.files, YIELD_CURVE):
-            curve = read_curve(file, settings.files, valuation_date)
-        notes = [(file.name, note, False) for note in curve.skipped]
-        notes += [(file.name, doubt, True) for doubt in curve.doubts]
-        return curve.rows, pl.DataFrame(notes, no_notes.schema, orient="row")
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """Read the curves at the valuation date. With no yield curve, make a flat one."""
+    day = date_of(valuation_basis)
     flat = {"term": 1, "rate": settings.run_off.interest, "file": None, "place": None}
-    return pl.DataFrame([flat]), no_notes
+    rates = {YIELD_CURVE: pl.DataFrame([flat]), INFLATION_CURVE: empty(valuation.INFLATION_CURVE)}
+    notes = []
+    for role in rates:
+        for file in archive.fetch(input_files, role):
+            # Settings are guessed only for a curve of interest.
+            with advising([file] if role == YIELD_CURVE else [], settings.files, YIELD_CURVE):
+                curve = read_curve(file, settings.files, day, of_inflation=role == INFLATION_CURVE)
+            rates[role] = curve.rows
+            notes += [(file.name, note, False) for note in curve.skipped]
+            notes += [(file.name, doubt, True) for doubt in curve.doubts]
+    curve_notes = pl.DataFrame(notes, empty(valuation.CURVE_NOTES).schema, orient="row")
+    return rates[YIELD_CURVE], curve_notes, rates[INFLATION_CURVE]
 
 
 @stage(
@@ -62,6 +69,7 @@ def run_off(
     settings: _RunOffSettings,
     policies: pl.DataFrame,
     yield_curve: pl.DataFrame,
+    inflation_curve: pl.DataFrame,
     valuation_basis: pl.DataFrame,
     experience_level: pl.DataFrame,
     life_table_parameters: pl.DataFrame,
@@ -69,10 +77,28 @@ def run_off(
     projections: Projections,
 ) -> list[pl.DataFrame]:
     """Value the book's future cash flows, with their provisions and capital."""
-    year = valuation_basis["valuation_year"][0]
+    day = date_of(valuation_basis)
     level = level_in_use(experience_level)
     projection = projections.covering(min(youngest_life(policies), CLOSURE_RESTS_ON))
     surface = Surface(life_table_parameters, projection, population_by_age, settings)
-    basis = run_off_basis(surface, year, policies, level, settings)
-    tables = value_run_off(policies, basis, yield_curve, year, settings)
-    return [tables[table.name].with_columns(valuation_year=year) for table in valuation.RESULTS]
+    basis = run_off_basis(surface, day.year, policies, level, settings, year_gone(day))
+    tables = value_run_off(
+        policies, basis, yield_curve, opening_year(day), settings, inflation_curve
+    )
+    ending_year = pl.col("year") - opening_year(day) + day.year + 1
+    year_ending = anniversary(pl.lit(day), ending_year)
+    tables["cash_flows"] = tables["cash_flows"].with_columns(year_ending=year_ending)
+    return [tables[table.name].with_columns(valuation_year=day.year) for table in valuation.RESULTS]
+
+
+@stage(valuation.FIRST_YEAR, group="valuation")
+def first_year(
+    settings: ReadsValuation,
+    policies: pl.DataFrame,
+    valuation_basis: pl.DataFrame,
+    aggregation: pl.DataFrame,
+    cash_flows: pl.DataFrame,
+) -> pl.DataFrame:
+    """Set the mean of the one-year loss beside the run-off's first year."""
+    first_flows = cash_flows.filter(year=opening_year(date_of(valuation_basis)))
+    return reconcile_first_year(policies, aggregation, first_flows, settings.valuation)

@@ -5,6 +5,8 @@ import polars as pl
 from data_checks.check import Offences, check
 from data_checks.loss import BUG
 from data_checks.suites import describe
+from outlive.settings.products import CPI, InflationSettings
+from outlive.settings.sections import ReadsInflation
 from warehouse.tables import valuation
 
 
@@ -99,11 +101,11 @@ def reserves_have_cash_flows(policies: pl.DataFrame) -> Offences:
 @check(
     valuation.CURVE_NOTES,
     "The curve was used as it stands. See that it is at the valuation date (or set "
-    "valuation.year), and that the rates in yield_curve are the annual effective spot rates.",
+    "valuation.date), and that the rates that were read are annual effective spot rates.",
     blocking=False,
 )
 def curve_is_as_needed(curve_notes: pl.DataFrame) -> Offences:
-    """The yield curve is at the valuation date, and all that its file says is understood."""
+    """Each curve is at the valuation date, and all that its file says is understood."""
     return describe(curve_notes.filter("is_doubt"), "{note}")
 
 
@@ -118,7 +120,38 @@ def model_fits_the_books_ages(model_values: pl.DataFrame) -> Offences:
     return describe(model_values.filter("in_use").drop_nulls("note"), "{model}: {note}")
 
 
+@check(valuation.FIRST_YEAR, BUG)
+def loss_matches_cash_flows(first_year: pl.DataFrame) -> Offences:
+    """The mean of the one-year loss is the net outgo of the run-off's first year."""
+    agrees = (pl.col("mean_loss") - pl.col("net_outgo")).abs() <= pl.col("tolerance")
+    apart = first_year.filter(~agrees.fill_null(False))
+    offences = describe(apart, "the mean is {mean_loss}, and the net outgo {net_outgo}")
+    note = first_year["note"][0]
+    return offences.excused(f"They differ, as {note}") if note else offences
+
+
+@check(
+    valuation.CASH_FLOWS,
+    "That rate is only an illustration. Set inflation.cpi, or give --inflation-curve.",
+    blocking=False,
+)
+def inflation_is_chosen(
+    settings: ReadsInflation, policies: pl.DataFrame, inflation_curve: pl.DataFrame
+) -> Offences:
+    """What is linked to the CPI is valued on a rate or a curve of your own."""
+    inflation = settings.inflation
+    if len(inflation_curve) or inflation.cpi != InflationSettings().cpi:
+        return Offences()
+    linked = policies.filter("is_cpi_linked")["count"].sum()
+    subjects = [f"the benefits of {linked:,} of the policies"] if linked else []
+    subjects += ["expenses"] if inflation.expenses == CPI else []
+    lines = [f"{subject} rise with the default CPI of {inflation.cpi:.1%}" for subject in subjects]
+    return Offences(lines, len(lines))
+
+
 CHECKS = (
+    loss_matches_cash_flows,
+    inflation_is_chosen,
     model_fits_the_books_ages,
     curve_is_as_needed,
     values_reconcile,

@@ -99,6 +99,18 @@ def run(
         bool, typer.Option(help="Copy what an earlier release made from the same inputs and code.")
     ] = True,
     home: HomeOption = None,
+    valuation_date: Annotated[
+        str | None,
+        typer.Option(
+            metavar="YYYY-MM-DD",
+            help="The day at which the book is valued.",
+            show_default="1 January after the deaths end",
+        ),
+    ] = None,
+    inflation_curve: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Spot rates of inflation by term.", show_default="flat"),
+    ] = None,
 ) -> None:
     """Run every stage, from the files to the report, and publish the results."""
     from pipelines.settings import load_settings
@@ -110,6 +122,8 @@ def run(
         portfolio=portfolio,
         experience=experience,
         yield_curve=yield_curve,
+        inflation_curve=inflation_curve,
+        valuation_date=valuation_date,
         preset=preset,
     )
     name = datetime.now().strftime("%Y-%m-%d-%H%M%S") if release is None else release

@@ -90,11 +90,11 @@ def _movement(old: _End, new: _End, home: Home, progress: Callable[[str], None])
         notes.append(
             f"The movement cannot be split, as a step between the two is refused.\n{error}"
         )
-    old_year = old.figures["valuation_year"]
-    new_year = new.figures["valuation_year"]
-    if old_year != new_year:
+    old_date = old.figures["valuation_date"]
+    new_date = new.figures["valuation_date"]
+    if old_date != new_date:
         notes.append(
-            f"The valuation year moves from {old_year} to {new_year}, with the step that causes it."
+            f"The valuation date moves from {old_date} to {new_date}, with the step that causes it."
         )
     return [_table(old, steps, new), *notes]
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from outlive.errors import SettingsError
 from outlive.names import DATA, POPULATIONS, ROLES
-from outlive.settings.keys import flatten, normal_key, resolve
+from outlive.settings.keys import flatten, giving_way, normal_key, resolve
 from outlive.settings.model import FileSettings, Settings
 from outlive.sources.cells.file import SourceFile
 from resources.commands import command_line
@@ -18,6 +18,7 @@ from resources.files import require_populations
 from resources.home import Home
 
 CONFIG_VARIABLE = "OUTLIVE_CONFIG"
+_KEYS_OF_FLAGS = {"valuation_date": "valuation.date"}
 _PASTED = re.compile(rf"\s*files\.(?:{'|'.join(FileSettings.model_fields)})\b")
 # A part of the key that is in quotes may hold an equals sign, as the age ">=85" does.
 _ASSIGNMENT = re.compile(r"""(?P<key>(?:\."[^"]*"|\.'[^']*'|[^=])*+)=(?P<value>.+)""", re.DOTALL)
@@ -35,10 +36,15 @@ def load_settings(
     config: Path | None, assignments: Sequence[str], *, must_exist: bool = True, **flags: object
 ) -> Settings:
     """Return the settings, with paths made absolute. Those in a file are relative to that file."""
-    layers = [_Layer(str(config), config.parent, _read_toml(config))] if config else []
-    for text in assignments:
-        layers.append(_Layer("--set", Path.cwd(), dict(flatten(_assignment(text)))))
-    layers += [_Layer(f"--{key}", Path.cwd(), {key: flag}) for key, flag in flags.items() if flag]
+    layers = [_Layer("--set", Path.cwd(), dict(flatten(_assignment(text)))) for text in assignments]
+    for name, flag in flags.items():
+        if flag:
+            origin = f"--{name.replace('_', '-')}"
+            layers.append(_Layer(origin, Path.cwd(), {_KEYS_OF_FLAGS.get(name, name): flag}))
+    if config:
+        typed_keys = [key for layer in layers for key in layer.values]
+        in_file = giving_way(_read_toml(config), typed_keys)
+        layers.insert(0, _Layer(str(config), config.parent, in_file))
     values = {}
     origins = {}
     for layer in layers:

@@ -6,6 +6,7 @@ from typing import Any
 
 from outlive.report.answer import THESIS_CAUTION, Finding, findings
 from outlive.report.book import distant_dates, is_about_columns, left_out, stale_valuation
+from outlive.report.contracts import assumptions_in_use, features_left_out
 from outlive.report.figures import percent, spans
 from outlive.report.model_risk import model_range
 from outlive.report.release import Release
@@ -56,6 +57,7 @@ def _basis(release: Release) -> Iterator[str]:
     yield f"Release {release.name}"
     yield f"  Data          {_data(release)}"
     yield f"  Book          {_book(release)}"
+    yield f"  Valued at     {release.valued_at}"
     for row in _rows(release, "experience_level", dimension="all"):
         yield (
             f"  Experience    {row['deaths']:,.0f} deaths, at {row['estimate']:.1%} of the "
@@ -130,7 +132,7 @@ def _loss(release: Release) -> Iterator[str]:
     measures = _rows(release, "risk_measures", variable="loss")
     loss = {(row["scenario"], row["measure"], row["level"]): row["value"] for row in measures}
     value_at_risk = {"measure": "var", "level": level}
-    yield f"Loss in valuation year {about['valuation_year']} (loss unit {book['loss_unit']:,.10g})"
+    yield f"Loss in {release.period} (loss unit {book['loss_unit']:,.10g})"
     yield _figure("Due if nobody dies", book["payments_due"])
     yield _figure("Mean", about["expected_payments"])
     yield _figure("Standard deviation", loss["base", "sd", None])
@@ -162,6 +164,9 @@ def _run_off(release: Release) -> Iterator[str]:
     [shock] = _rows(release, "run_off_capital", measure="solvency_longevity")
     yield f"Run-off, discounted at {release.discounting}"
     yield _figure("Best-estimate liability", about["best_estimate"])
+    [whole] = _rows(release, "fair_values", product="all")
+    if whole["expenses"]:
+        yield _figure("  of which expenses", whole["expenses"])
     if ends := model_range(release):
         yield _figure(f"  lowest, by {ends.lowest.model}", ends.lowest.best_estimate)
         yield _figure(f"  highest, by {ends.highest.model}", ends.highest.best_estimate)
@@ -172,10 +177,13 @@ def _run_off(release: Release) -> Iterator[str]:
         row = ruin[years]
         yield _figure(f"Capital against ruin, {label}", row["capital"], row["standard_error"])
     yield _figure("Solvency II longevity shock", shock["capital"])
+    for sentence in assumptions_in_use(release):
+        yield from _wrap(sentence)
 
 
 def _left_out(release: Release) -> Iterator[str]:
     sentences = list(left_out(release.table("not_in_force"), release.table("skipped")))
+    sentences += features_left_out(release)
     if sentences:
         yield "Not in these figures"
     for sentence in sentences:

@@ -1,6 +1,7 @@
 """The files that `outlive init` writes."""
 
 import json
+from datetime import date
 from pathlib import Path
 from textwrap import wrap
 from typing import Literal, get_args, get_origin
@@ -27,6 +28,7 @@ _PATHS = {
     "data": '"data"',
     "experience": '"experience.csv"',
     "yield_curve": '"curve.csv"',
+    "inflation_curve": '"inflation.csv"',
     "populations": '"populations"',
 }
 _EXAMPLES = """
@@ -63,11 +65,12 @@ def write_templates(folder: Path) -> list[Path]:
 
 def settings_template() -> str:
     """Return a TOML file that describes every setting, with its default in a comment."""
+    in_force = {"portfolio": f'"{PORTFOLIO_FILE}"', "valuation.date": str(_latest_30_june())}
     sections: dict[str, list[str]] = {}
     for key, field in fields():
         section, _, name = key.rpartition(".")
         if "NAME" not in key and key != "dependence.joint_share":
-            sections.setdefault(section, []).append(_entry(name, field))
+            sections.setdefault(section, []).append(_entry(name, field, in_force.get(key)))
     parts = []
     for section, entries in sections.items():
         heading = f"[{section}]\n" if section else ""
@@ -75,9 +78,15 @@ def settings_template() -> str:
     return "\n".join([_OPENING, *parts]) + _EXAMPLES
 
 
-def _entry(name: str, field: FieldInfo) -> str:
+def _latest_30_june() -> date:
+    today = date.today()
+    this_years = date(today.year, 6, 30)
+    return this_years if this_years <= today else date(today.year - 1, 6, 30)
+
+
+def _entry(name: str, field: FieldInfo, chosen: str | None) -> str:
     choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
     words = f"{field.description} " + (f"One of: {', '.join(choices)}." if choices else "")
     value = _PATHS.get(name) or json.dumps("auto" if field.default is None else field.default)
-    line = f'{name} = "{PORTFOLIO_FILE}"' if name == "portfolio" else f"# {name} = {value}"
+    line = f"{name} = {chosen}" if chosen else f"# {name} = {value}"
     return "\n".join([*wrap(words, 100, initial_indent="# ", subsequent_indent="# "), line, ""])

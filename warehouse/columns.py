@@ -6,7 +6,8 @@ from warehouse.schema import Column
 YEAR = Column("year", "INTEGER", "Calendar year.", low=1700, high=2400)
 FIRST_YEAR = Column("first_year", "INTEGER", "First year covered; in a fit, the year with t = 1.")
 LAST_YEAR = Column("last_year", "INTEGER", "Last year covered.")
-VALUATION_YEAR = Column("valuation_year", "INTEGER", "The calendar year whose loss is computed.")
+VALUATION_YEAR = Column("valuation_year", "INTEGER", "The year of the valuation date.")
+VALUATION_DATE = Column("valuation_date", "DATE", "The day at which the book is valued.")
 
 SEX = Column("sex", "VARCHAR", "male or female.", choices=SEXES)
 AGE = Column("age", "INTEGER", "Age.", "years", 0, OLDEST_AGE)

@@ -34,7 +34,7 @@ HEADLINES = View(
         (
             c.VALUATION_YEAR,
             _CAPITAL_LEVEL,
-            money("expected_payments", "Mean of the valuation year's loss."),
+            money("expected_payments", "Mean of the loss in the next twelve months."),
             money("value_at_risk", "Its quantile at the level."),
             money("capital", "Value at risk less the mean."),
             money("best_estimate", "Expected value of all future cash flows."),
@@ -54,6 +54,7 @@ HEADLINES = View(
                 "The last year of the deaths behind the basis, by cause or from all causes, even "
                 "if it is left out as a shock.",
             ),
+            c.VALUATION_DATE,
         ),
     ),
     f"""
@@ -76,12 +77,15 @@ HEADLINES = View(
         SELECT release, max(year) AS last_data_year
         FROM (SELECT release, last_year AS year FROM history.model_fit
               UNION ALL SELECT release, year FROM history.later_deaths)
-        GROUP BY release)
+        GROUP BY release),
+    dates AS (
+        SELECT release, max(valuation_date) AS day FROM history.valuation_basis GROUP BY release)
     SELECT valuation_year, level, mean AS expected_payments, var AS value_at_risk,
            var - mean AS capital, best_estimate, provision, e65_female, e65_male,
-           last_data_year, release
+           last_data_year, coalesce(day, make_date(valuation_year, 1, 1)) AS valuation_date, release
     FROM chosen JOIN loss USING (release) LEFT JOIN run_off USING (release)
          LEFT JOIN lives USING (release) LEFT JOIN data_end USING (release)
+         LEFT JOIN dates USING (release)
          LEFT JOIN (SELECT release, published_at FROM history.releases) USING (release)
     ORDER BY published_at DESC""",
     is_of_every_release=True,

@@ -4,15 +4,12 @@ from datetime import date
 
 import polars as pl
 
+from outlive.dates import years_between
 from outlive.errors import MOST_LISTED, InputError, listing
 from outlive.sources.book_files.statuses import CURRENT, DEAD, ENDED, EXPIRED, MATURED
 
-_DAYS_IN_YEAR = 365.25
-
-
-def valuation_date(year: int) -> date:
-    """Return the date at which the book is valued."""
-    return date(year, 1, 1)
+# A deferment on this grid gives the end back exactly when the term is added to it.
+_TICKS_IN_YEAR = 2**40
 
 
 def not_in_force(portfolio: pl.DataFrame, day: date) -> pl.DataFrame:
@@ -22,7 +19,7 @@ def not_in_force(portfolio: pl.DataFrame, day: date) -> pl.DataFrame:
 
 
 def in_force(portfolio: pl.DataFrame, day: date) -> pl.DataFrame:
-    """Return the policies that are in force on the day, with their dates as deferment and term."""
+    """Return the policies that are in force on the day, with their dates as years from it."""
     refuse_policies(
         portfolio.filter(pl.col("status").is_in(CURRENT), pl.col("date_of_death") <= day),
         f"whose status is in force, but whose date_of_death is not after {day}",
@@ -36,15 +33,17 @@ def in_force(portfolio: pl.DataFrame, day: date) -> pl.DataFrame:
         counts = ", ".join(f"{count:,} {reason}" for reason, count in reasons.iter_rows())
         raise InputError(
             f"{portfolio['file'][0]} has no policy in force on {day} ({counts}), so there is "
-            "nothing to value. Check its statuses and dates, and valuation.year."
+            "nothing to value. Check its statuses and dates, and valuation.date."
         )
     refuse_policies(
         policies.drop_nulls("fault"),
         f"that are in force on {day}, with values that cannot be used",
-        "Correct them, or set valuation.year.",
+        "Correct them, or set valuation.date.",
         detail=pl.col("fault"),
     )
-    return _with_terms(policies, day)
+    policies = _with_terms(policies, day)
+    policies = _with_guarantees(policies, day)
+    return _with_durations(policies, day)
 
 
 def refuse_policies(
@@ -92,39 +91,80 @@ def _reason(day: date) -> pl.Expr:
 
 
 def _with_terms(policies: pl.DataFrame, day: date) -> pl.DataFrame:
-    """Fill in the deferment and term from the dates, each taken to the nearest anniversary."""
-
-    def years_until(name: str) -> pl.Expr:
-        return (pl.col(name) - day).dt.total_days() / _DAYS_IN_YEAR
+    """Fill in the deferment and term from the dates: exactly, and to the nearest anniversary."""
 
     def whole(years: pl.Expr) -> pl.Expr:
         return (years + 0.5).floor().cast(pl.Int64)
 
+    policies = policies.with_columns(
+        to_start=_years_until("start_date", day).clip(lower_bound=0),
+        to_end=_years_until("end_date", day),
+    )
     deferment = pl.col("deferment")
-    to_start = years_until("start_date").clip(lower_bound=0)
+    to_start = pl.col("to_start")
     _refuse_conflicts(policies, "deferment", "start_date", to_start, day)
-    policies = policies.with_columns(deferment.fill_null(whole(to_start)).fill_null(0))
+    on_grid = (to_start * _TICKS_IN_YEAR).round() / _TICKS_IN_YEAR
+    policies = policies.with_columns(
+        deferment.fill_null(whole(to_start)).fill_null(0),
+        exact_deferment=pl.coalesce(on_grid, deferment, 0.0),
+    )
 
-    to_run = years_until("end_date") - deferment
-    _refuse_conflicts(policies, "term", "end_date", to_run, day)
+    to_run = pl.col("to_end") - deferment
+    exact_term = pl.col("to_end") - pl.col("exact_deferment")
+    term = pl.col("term")
+    # The years to run may have been counted from the whole deferment, or from the exact one.
+    is_nearer = (term - exact_term).abs() < (term - to_run).abs()
+    nearer = pl.when(is_nearer).then(exact_term).otherwise(to_run)
+    _refuse_conflicts(policies, "term", "end_date", nearer, day)
     refuse_policies(
-        policies.filter(pl.col("start_date").is_null(), to_run <= 0),
+        policies.filter(exact_term <= 0),
         "whose end_date falls within their deferment",
-        "Correct them, or set valuation.year.",
+        "Correct them, or set valuation.date.",
         detail=pl.format("ending {}", "end_date"),
     )
-    return policies.with_columns(pl.col("term").fill_null(whole(to_run).clip(lower_bound=1)))
+    return policies.with_columns(
+        term.fill_null(whole(to_run).clip(lower_bound=1)), exact_term=exact_term.fill_null(term)
+    ).drop("to_start", "to_end")
+
+
+def _with_guarantees(policies: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Fill in the years of guarantee still to run, after any deferment, from the day it ends."""
+    after_deferment = _years_until("guarantee_end_date", day) - pl.col("exact_deferment")
+    policies = policies.with_columns(guaranteed=after_deferment.clip(lower_bound=0))
+    guaranteed = pl.col("guaranteed")
+    _refuse_conflicts(policies, "guarantee", "guarantee_end_date", guaranteed, day)
+    return policies.with_columns(guarantee=pl.coalesce(guaranteed, "guarantee")).drop("guaranteed")
+
+
+def _with_durations(policies: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Fill in the years in force from the date of issue, or failing both from a past start."""
+    refuse_policies(
+        policies.filter(pl.col("issue_date") > day),
+        f"whose issue_date is after the valuation date, {day}",
+        "Take them out, set valuation.date, or name the column in files.ignore_columns.",
+        detail=pl.format("issued {}", "issue_date"),
+    )
+    policies = policies.with_columns(since_issue=years_between(pl.col("issue_date"), pl.lit(day)))
+    _refuse_conflicts(policies, "duration", "issue_date", pl.col("since_issue"), day)
+    start = pl.col("start_date")
+    since_start = pl.when(start <= day).then(years_between(start, pl.lit(day)))
+    duration = pl.coalesce("since_issue", "duration", since_start)
+    return policies.with_columns(duration=duration).drop("since_issue")
+
+
+def _years_until(name: str, day: date) -> pl.Expr:
+    return years_between(pl.lit(day), pl.col(name))
 
 
 def _refuse_conflicts(
     policies: pl.DataFrame, name: str, date_name: str, years: pl.Expr, day: date
 ) -> None:
-    """Refuse whole years that no rounding of those that the date gives would explain."""
-    # Leap days keep a whole year from being exactly 1.
+    """Refuse years that no rounding of those that the date gives would explain."""
+    meaning = "already in force" if name == "duration" else "still to run"
     refuse_policies(
-        policies.filter((pl.col(name) - years).abs() > 0.995),
+        policies.filter((pl.col(name) - years).abs() > 1 - 1e-9),
         f"whose {name} is not what {date_name} gives on {day}",
-        f"The {name} is the years still to run. Correct them, name one of the two columns in "
-        "files.ignore_columns, or set valuation.year.",
+        f"The {name} is the years {meaning}. Correct them, name one of the two columns in "
+        "files.ignore_columns, or set valuation.date.",
         detail=pl.format("{} years, but {} by {}", name, years.round(1), date_name),
     )

@@ -1,4 +1,4 @@
-"""What is uncertain about mortality in the valuation year, before process risk and the factors."""
+"""What is uncertain about mortality in the loss's year, before process risk and the factors."""
 
 from dataclasses import dataclass
 

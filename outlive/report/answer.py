@@ -39,7 +39,7 @@ def _payments(release: Release) -> str:
     net_payments = release.about["expected_payments"]
     lives = release.table("aggregation")["lives"][0]
     text = (
-        f"In {release.about['valuation_year']} this book of {lives:,} "
+        f"In {release.period} this book of {lives:,} "
         f"{'life' if lives == 1 else 'lives'} is expected to pay {rounded(abs(net_payments))}"
     )
     text += ", net of premiums" if net_payments >= 0 else " less than its premiums"
@@ -82,7 +82,7 @@ def _provision(release: Release) -> str:
     returns = "illustrative investment returns" if is_illustrative else "investment returns"
     text = (
         "All future payments, less premiums, have a best-estimate value of "
-        f"{rounded(about['best_estimate'])} at 1 January {about['valuation_year']}, discounted at "
+        f"{rounded(about['best_estimate'])} at {release.valued_at}, discounted at "
         f"{release.discounting}. {cover}, allowing for both mortality and {returns}."
     )
     if error := release.provision_error:
@@ -144,7 +144,7 @@ def _headline_figures(
 ) -> FigureTable:
     old = previous.about
     new = release.about
-    rows = [["Valuation year", str(old["valuation_year"]), str(new["valuation_year"]), ""]]
+    rows = [["Valuation date", previous.valued_at, release.valued_at, ""]]
     rows += [
         [name, headline(key, old[key]), headline(key, new[key]), headline(key, moves[key], "+")]
         for key, name in HEADLINES.items()

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from outlive.portfolio.in_force import valuation_date
+from outlive.dates import in_words, opening_year
 from outlive.report.figures import listed
 from outlive.sources.book_files.captions import distant_date, is_quotation
 
@@ -16,28 +16,27 @@ _COLUMNS = re.compile(r"the columns |\d+ columns? with no heading")
 
 def stale_valuation(about: dict[str, Any], settings: dict[str, Any]) -> str | None:
     """Return a warning if the user's own book was valued, by default, at a date long past."""
-    if not settings["portfolio"] or settings["valuation.year"]:
+    if not settings["portfolio"] or settings["valuation.year"] or settings.get("valuation.date"):
         return None
-    day = valuation_date(about["valuation_year"])
+    day = about["valuation_date"]
     published = about["published_at"].date()
     if published - day <= timedelta(days=365):
         return None
-    nearest_year = (published + timedelta(days=183)).year
     return (
-        f"Your book is valued at {day.day} {day:%B %Y}, not today: valuation.year is not set, so "
-        "it is the year after the deaths end. Ages, terms and mortality are all as at that date. "
-        f"For a valuation in {nearest_year}, add --set valuation.year={nearest_year}"
+        f"Your book is valued at {in_words(day)}, not today: no valuation date is set, so "
+        "it is the day after the deaths end. Ages, terms and mortality are all as at that date. "
+        "Give yours with --valuation-date YYYY-MM-DD, or valuation.date or valuation.year."
     )
 
 
 def distant_dates(about: dict[str, Any], skipped: pl.DataFrame) -> Iterator[str]:
     """Yield a warning for each date of the book's that is over a year from the valuation date."""
-    year = about["valuation_year"]
+    day = about["valuation_date"]
     for file, note in skipped.select("file", "note").iter_rows():
-        if words := distant_date(note, year):
+        if words := distant_date(note, opening_year(day)):
             yield (
-                f"{file} says {words}, but it is valued at 1 January {year}, and its ages and "
-                "terms are not moved to that date. Set valuation.year to suit the file, or give "
+                f"{file} says {words}, but it is valued at {in_words(day)}, and its ages and "
+                "terms are not moved to that date. Set valuation.date to suit the file, or give "
                 "the book as at the valuation date."
             )
 

@@ -30,7 +30,7 @@ _CAPITAL = "Capital, in the book's currency"
 def loss_section(release: Release) -> ReportSection:
     """Return the section on the loss's distribution, its scenarios and who bears its risk."""
     return ReportSection(
-        f"The loss in {release.about['valuation_year']}",
+        f"The loss in {release.period}",
         [
             _distribution(release),
             *_scenarios(release),

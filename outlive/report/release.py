@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from outlive.dates import in_words, year_gone
 from outlive.report.book import distant_dates, left_out, stale_valuation
 from outlive.report.figures import percent
 from outlive.settings.model import InvestmentSettings
@@ -38,6 +39,17 @@ class Release:
     def level(self) -> float:
         """Return the level of its capital and provision."""
         return self.about["level"]
+
+    @property
+    def valued_at(self) -> str:
+        """Return its valuation date, in words."""
+        return in_words(self.about["valuation_date"])
+
+    @property
+    def period(self) -> str:
+        """Return the twelve months of its one-year loss, in words."""
+        day = self.about["valuation_date"]
+        return f"the twelve months from {self.valued_at}" if year_gone(day) else str(day.year)
 
     @property
     def model(self) -> str:
@@ -125,13 +137,13 @@ class Release:
     def cautions(self) -> list[str]:
         """Return what a reader must know before any figure."""
         cautions = []
+        if warning := stale_valuation(self.about, self.settings):
+            cautions.append(warning)
         if self.about["simulated"]:
             cautions.append(
                 "The deaths and population in this run are simulated. No figure here describes a "
                 "real country."
             )
-        if warning := stale_valuation(self.about, self.settings):
-            cautions.append(warning)
         cautions += distant_dates(self.about, self.table("skipped"))
         if not self.settings["portfolio"]:
             cautions.append("The book is a simulated example, not a real portfolio.")

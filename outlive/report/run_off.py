@@ -3,12 +3,30 @@
 import polars as pl
 
 from outlive.report import blocks
-from outlive.report.blocks import BLUE, GREEN, ORANGE, RED, Chart, FigureTable, ReportSection
+from outlive.report.blocks import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    Chart,
+    FigureTable,
+    ReportSection,
+)
+from outlive.report.contracts import assumptions_in_use, features_left_out
 from outlive.report.figures import amount, percent, words
 from outlive.report.model_risk import model_values
 from outlive.report.release import Release
 
-_KINDS = {"annuities": BLUE, "death_benefits": RED, "maturities": ORANGE, "premiums": GREEN}
+_KINDS = {
+    "annuities": BLUE,
+    "death_benefits": RED,
+    "maturities": ORANGE,
+    "surrenders": PURPLE,
+    "expenses": GREY,
+    "premiums": GREEN,
+}
 _SOURCES = {
     "financial": ("Returns", BLUE),
     "systematic": ("Shared mortality", ORANGE),
@@ -23,7 +41,8 @@ def run_off_section(release: Release) -> ReportSection:
             "The run-off", ["This release has no valuation. Run it again to add one."]
         )
     parts = _cash_flows, _fair_values, model_values, _provisions, _mix, _variance, _capital
-    made = [part(release) for part in parts]
+    notes = [" ".join(said(release)) for said in (assumptions_in_use, features_left_out)]
+    made = [*notes, *(part(release) for part in parts)]
     return ReportSection("The run-off", [block for block in made if block])
 
 
@@ -38,7 +57,7 @@ def _cash_flows(release: Release) -> Chart:
         for kind, colour in _KINDS.items()
         if flows[kind].sum()
     ]
-    caption = "Undiscounted, with no expenses or lapses."
+    caption = f"Undiscounted, in years from {release.valued_at}, each shown where it starts."
     if flows["premiums"].sum():
         caption += " Premiums are below the line."
     return Chart(
@@ -63,18 +82,20 @@ def _fair_values(release: Release) -> FigureTable:
             f"the policies that can still pay one; {amount(whole['technical_premium'])} at the "
             f"technical rate of {percent(release.settings['run_off.technical_interest'])}."
         )
+    surrenders = release.table("cash_flows")["surrenders"].sum()
+    if surrenders:
+        caption += " The benefits include surrender values."
+    parts = ["benefits", "expenses", "premiums"] if whole["expenses"] else ["benefits", "premiums"]
     rows = [
         [
             words(row["product"]),
-            *(amount(row[name]) for name in ("benefits", "premiums", "best_estimate")),
+            *(amount(row[name]) for name in (*parts, "best_estimate")),
             "–" if row["duration"] is None else f"{row['duration']:.1f}",
         ]
         for row in values.sort(pl.col("product") == "all", "product").iter_rows(named=True)
         if row["product"] != "all" or len(values) != 2
     ]
-    return FigureTable(
-        "Best estimate", caption, ["", "Benefits", "Premiums", "Net", "Duration"], rows
-    )
+    return FigureTable("Best estimate", caption, ["", *map(words, parts), "Net", "Duration"], rows)
 
 
 def _provisions(release: Release) -> FigureTable:

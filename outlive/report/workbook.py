@@ -7,6 +7,7 @@ import polars as pl
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
+from outlive.report.contracts import assumptions_in_use, features_left_out
 from outlive.report.release import Release
 
 SHEETS = (
@@ -22,7 +23,12 @@ _PARTS = {
     "capital_shares": f"This sheet has the {_MOST_MEMBERS:,} largest of each dimension.",
 }
 # Whatever a user typed stays text.
-_OPTIONS = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+_OPTIONS = {
+    "in_memory": True,
+    "strings_to_formulas": False,
+    "strings_to_urls": False,
+    "default_date_format": "yyyy-mm-dd",
+}
 
 
 def render_workbook(release: Release, meanings: Mapping[str, Mapping[str, str]]) -> bytes:
@@ -46,6 +52,8 @@ def _add_contents(book: Workbook, release: Release, meanings: Mapping[str, str])
     sheet.set_column(0, 0, 20, book.add_format({"valign": "top"}))
     sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True}))
     opening = [f"Outlive, release {release.name}", *release.cautions]
+    opening.append(f"The book is valued at {release.valued_at}.")
+    opening += [*assumptions_in_use(release), *features_left_out(release)]
     sheet.write_column(0, 0, opening, book.add_format({"bold": True}))
     for row, (name, meaning) in enumerate(meanings.items(), len(opening) + 1):
         sheet.write_url(row, 0, f"internal:{name}!A1", string=name)

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from outlive.dates import opening_year
 from outlive.names import OTHER
 from outlive.report.figures import listed, percent, signed_percent, spans
 from outlive.report.release import Release
@@ -62,7 +63,7 @@ def _ends(release: Release) -> str:
 
 def _last_year_that_counts(release: Release) -> str:
     last = release.last_year_fitted
-    valuation_year = release.about["valuation_year"]
+    valuation_year = opening_year(release.about["valuation_date"])
     text = f"The last year that sets the {release.model} model's level and trend is {last}"
     if last >= valuation_year:
         return f"{text}, so it draws on deaths after the valuation date."
@@ -81,17 +82,17 @@ def _unused(release: Release) -> Iterator[str]:
         single_ages_end = release.table("life_table_parameters")["last_year"][0]
         yield f"Its life table has trends of its own, fitted to the deaths up to {single_ages_end}."
         return
-    valuation_year = release.about["valuation_year"]
+    valuation_year = opening_year(release.about["valuation_date"])
     before = [year for year in years if year < valuation_year]
     after = [year for year in years if year >= valuation_year]
     if before:
         yield f"The deaths of {spans(before)} set neither, {_why_unused(release, before)}."
     if after:
         is_barred = before or _limits(release, after)
-        remedy = "" if is_barred else "; a later `valuation.year` brings them in"
+        remedy = "" if is_barred else "; a later `valuation.date` brings them in"
         yield (
-            f"The deaths of {spans(after)} fall after the valuation date, 1 January "
-            f"{valuation_year}, and set neither{remedy}."
+            f"The deaths of {spans(after)} are not complete at the valuation date, "
+            f"{release.valued_at}, and set neither{remedy}."
         )
 
 

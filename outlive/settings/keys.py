@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, get_args, get_origin
 
@@ -19,6 +19,7 @@ _PART = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*'|[^."][^.]*)"""
 _OWN_WORDS = re.compile(
     rf"files\.(?:only\.|(?:only\.{_PART}\.)?(?:columns\.|values\.(?:{_PART}\.)?))"
 )
+_OF_THE_DATE = {"valuation.date", "valuation.year"}
 
 
 def key_part(text: str) -> str:
@@ -58,6 +59,12 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
+
+
+def giving_way(earlier: Mapping[str, Any], later_keys: Collection[str]) -> dict[str, Any]:
+    """Return the earlier values, less any valuation date or year if the later keys have either."""
+    displaced = _OF_THE_DATE if _OF_THE_DATE & set(later_keys) else set()
+    return {key: value for key, value in earlier.items() if key not in displaced}
 
 
 def as_text(settings: Settings) -> dict[str, str]:

@@ -25,6 +25,16 @@ def _as_text(value: Any) -> Any:
     return str(value) if is_written_bare else value
 
 
+def _as_day(value: Any) -> Any:
+    """Take a date, or its text as YYYY-MM-DD. Any other could be read in two ways."""
+    if value in (None, "auto"):
+        return None
+    try:
+        return date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("Input should be a day of the calendar, as YYYY-MM-DD") from None
+
+
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
@@ -32,6 +42,8 @@ def _as_list(value: Any) -> Any:
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
 Year = Annotated[int, Field(ge=1700, le=2200), Number]
 AutoYear = Annotated[Year | None, Auto]
+Day = Annotated[date, Field(ge=date(1700, 1, 1), le=date(2200, 12, 31))]
+AutoDay = Annotated[Day | None, BeforeValidator(_as_day)]
 Positive = Annotated[float, Field(gt=0), Number]
 NonNegative = Annotated[float, Field(ge=0), Number]
 Level = Annotated[float, Field(ge=0.5, le=0.999999), Number]
@@ -261,10 +273,12 @@ class ForecastSettings(Section):
 
 
 class ValuationSettings(Section):
-    """The year, basis and method of the one-year loss."""
+    """The valuation date, and the basis and method of the one-year loss."""
 
+    date: AutoDay = None
+    """The day at which the book is valued, as YYYY-MM-DD. Auto: 1 January of `valuation.year`."""
     year: AutoYear = None
-    """Year whose loss is computed. Auto: the year after the cause model's last."""
+    """Values the book at 1 January of this year. Auto: the year after the cause model's last."""
     rates: Literal["life_table", "band"] = "life_table"
     """The probability of death in the one-year loss: that of a single age, or of its band."""
     intensity: Literal["probability", "hazard"] = "probability"
@@ -277,6 +291,20 @@ class ValuationSettings(Section):
     """Step of the loss lattice, in money. Auto: exact if affordable, else a round number."""
     engine: Literal["auto", "recursion", "transform"] = "auto"
     """The algorithm for the distribution. Auto picks by cost and accuracy."""
+
+    @model_validator(mode="after")
+    def _has_one_date(self) -> Self:
+        if self.date and self.year and self.date != date(self.year, 1, 1):
+            raise ValueError(
+                f"valuation.date is {self.date}, but valuation.year is {self.year}, which means "
+                f"{self.year}-01-01. Keep one of the two"
+            )
+        return self
+
+    @property
+    def chosen_date(self) -> Day | None:
+        """The valuation date that either setting gives, or None if it is left to the default."""
+        return date(self.year, 1, 1) if self.year else self.date
 
     def scale(self, years_ahead: Any) -> Any:
         """Return what the margins multiply q by, so many years after the last one fitted."""
@@ -518,6 +546,8 @@ class Settings(Section):
     """File of the book's own deaths and exposure, to which its level of mortality is fitted."""
     yield_curve: Path | None = None
     """File of spot rates by term. Without one, the run-off is discounted at a flat rate."""
+    inflation_curve: Path | None = None
+    """File of spot rates of CPI inflation by term. Without one, the CPI rises at inflation.cpi."""
     populations: Path | None = None
     """Folder with a sub-folder for each population to pool. Without one, ten countries' pace."""
     example_book: Literal["annuitants", "thesis"] = "annuitants"

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from outlive.arrays import Floats, Ints
+from outlive.dates import main_year
 from outlive.mortality.forecasting.models import draw_rates
 from outlive.mortality.life_tables.surface import AGES, Surface
 from outlive.names import SEXES
@@ -32,9 +33,9 @@ class MortalityDraws:
 
 @dataclass(frozen=True)
 class RunOffBasis:
-    """The mortality of a run-off, from the valuation year t = 0.
+    """The mortality of a run-off, in years from the valuation date, t = 0.
 
-    A cohort is numbered 121·sex + its age at the start of that year.
+    A cohort is numbered 121·sex + its age at that date.
     """
 
     hazards: Floats  # (T, sexes, 121) of the population
@@ -84,29 +85,35 @@ def run_off_basis(
     policies: pl.DataFrame,
     own_level: tuple[float, float | None],
     settings: RunOffBasisSettings,
+    year_gone: float = 0.0,
 ) -> RunOffBasis:
-    """Return the mortality of the policies, from `first_year` until the last of them has died.
+    """Return the mortality of the policies, from the valuation date until all have died.
 
+    That date is `year_gone` of the way through `first_year`. Each year from it has the hazards of
+    two calendar years by their shares, and the draws and causes of the one that holds more of it.
     `own_level` is the book's level, with the shape of its gamma posterior if it was fitted.
     """
     projection = surface.projection
     level, level_shape = own_level
     years = first_year + np.arange(years_to_run(policies))
+    main_years = main_year(first_year, year_gone) + np.arange(len(years))
     count = settings.run_off.draws
 
     @cache
     def draws() -> MortalityDraws:
         rng = random_stream(settings.seed, "run-off")
-        _, rates_with_factors = draw_rates(projection, years, count, rng)
-        moves = np.log(rates_with_factors / projection.rates(years))
+        _, rates_with_factors = draw_rates(projection, main_years, count, rng)
+        moves = np.log(rates_with_factors / projection.rates(main_years))
         levels = rng.gamma(level_shape, 1 / level_shape, count) if level_shape else np.ones(count)
         return MortalityDraws(moves, levels, surface.by_age)
 
-    years_ahead = (years - projection.last_year).clip(min=0)
+    years_ahead = (years + year_gone - projection.last_year).clip(min=0)
     scale = level * settings.valuation.scale(years_ahead)
     causes = policies["benefit_cause"].drop_nulls().unique().sort().to_list()
-    shares = _cause_shares(surface, years, causes)
-    return RunOffBasis(surface.hazards(years), scale, draws, tuple(surface.sexes["sex"]), shares)
+    shares = _cause_shares(surface, main_years, causes)
+    hazards = surface.hazards(np.append(years, years[-1] + 1))
+    from_date = (1 - year_gone) * hazards[:-1] + year_gone * hazards[1:]
+    return RunOffBasis(from_date, scale, draws, tuple(surface.sexes["sex"]), shares)
 
 
 def _cause_shares(surface: Surface, years: Ints, causes: list[str]) -> dict[str, Floats]:

@@ -31,8 +31,9 @@ def value_on_each_model(
     year: int,
     settings: ModelRiskSettings,
     inflation_curve: pl.DataFrame | None = None,
+    year_gone: float = 0.0,
 ) -> pl.DataFrame:
-    """Return each model's best estimate at 1 January of the year.
+    """Return each model's best estimate at the date that is `year_gone` through the year.
 
     A note says why a model has none, or that it fits the book's ages badly.
     """
@@ -48,7 +49,7 @@ def value_on_each_model(
                 "model.min_age."
             )
         surface = Surface(life_table_parameters, projection, population_by_age, settings)
-        return run_off_basis(surface, year, policies, own_level, settings)
+        return run_off_basis(surface, year, policies, own_level, settings, year_gone)
 
     bases = {in_use: basis_under(in_use)}
     book = GroupedBook(policies, bases[in_use], assumptions.premiums_in_advance, assumptions)

@@ -47,8 +47,9 @@ def value_run_off(
     settings: RunOffValueSettings,
     inflation_curve: pl.DataFrame | None = None,
 ) -> dict[str, pl.DataFrame]:
-    """Value the rated policies at 1 January of the year, and return each result table by name.
+    """Value the rated policies at the basis's date, and return each result table by name.
 
+    `year` names the first twelve months of cash flows.
     Each curve has an annual effective spot `rate` for each `term`.
     """
     run_off = settings.run_off

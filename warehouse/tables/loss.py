@@ -23,7 +23,7 @@ TERMS = (
         "if it is for life"
     ),
     _DEFERMENT,
-    Column("indexation", "DOUBLE", "Yearly rise in the benefits, after the valuation year."),
+    Column("indexation", "DOUBLE", "Yearly rise in the benefits, after the first year."),
     _COUNT,
     money("annual_payment", "Annuity paid over the year while alive."),
     money("annual_premium", "Premium received over the year while alive."),
@@ -87,7 +87,7 @@ PORTFOLIO = Table(
     (
         c.SEX.or_null("if the row has a fault"),
         c.AGE.or_null("if it follows from the date of birth"),
-        Column("date_of_birth", "DATE", "Used if there is no age.").or_null("if none is given"),
+        Column("date_of_birth", "DATE", "Gives the exact age.").or_null("if none is given"),
         Column(
             "lacks_century", "BOOLEAN", "Whether its year had two digits, and was put in the 1900s."
         ),
@@ -111,9 +111,7 @@ PORTFOLIO = Table(
             "fault", "VARCHAR", "A value that cannot be used, which matters only if it is in force."
         ).or_null("if it has none"),
         *FURTHER_TERMS,
-        Column("spouse_date_of_birth", "DATE", "Used if there is no spouse_age.").or_null(
-            _NOT_GIVEN
-        ),
+        Column("spouse_date_of_birth", "DATE", "Gives the exact age.").or_null(_NOT_GIVEN),
         Column("spouse_lacks_century", "BOOLEAN", "As lacks_century, for the spouse.").or_null(
             "if it does not"
         ),
@@ -152,12 +150,13 @@ EXPERIENCE_LEVEL = Table(
     ),
 )
 
+_OLDER = "in a release of format 1 or 2"
 VALUATION_BASIS = Table(
     "valuation_basis",
-    "The probability of death at each age in the valuation year, with the book's own level and "
-    "the margins; and the band for its causes.",
+    "The probability of death at each age in the twelve months from the valuation date, with the "
+    "book's own level and the margins; and the band for its causes.",
     (c.SEX, c.AGE),
-    (c.AGE_FROM, c.Q, c.VALUATION_YEAR),
+    (c.AGE_FROM, c.Q, c.VALUATION_YEAR, c.VALUATION_DATE.or_null(_OLDER)),
 )
 
 POLICIES = Table(
@@ -171,11 +170,18 @@ POLICIES = Table(
         c.Q,
         _MULTIPLIER,
         *TERMS,
-        Column(
-            "is_half_year_older",
-            "BOOLEAN",
-            "Whether age is at the last birthday, so that mortality is midway to the next age's.",
-        ).or_null("in a release of format 1 or 2"),
+        *FURTHER_TERMS,
+        Column("exact_age", "DOUBLE", "Age at the valuation date.", "years").or_null(_OLDER),
+        Column("exact_deferment", "DOUBLE", "The deferment, unrounded.", "years").or_null(_OLDER),
+        Column("exact_term", "DOUBLE", "The term, unrounded.", "years").or_null("for life"),
+        *(
+            column.or_null("if there is no spouse")
+            for column in (
+                Column("spouse_exact_age", "DOUBLE", "The spouse's exact age.", "years"),
+                Column("spouse_age_from", "INTEGER", "First age of the spouse's band.", "years"),
+                Column("spouse_q", "DOUBLE", "The spouse's q, with no mortality_multiplier."),
+            )
+        ),
     ),
 )
 
@@ -194,7 +200,7 @@ NOT_IN_FORCE = Table(
 
 LOSS_DISTRIBUTION = Table(
     "loss_distribution",
-    "The exact distribution of the loss in the valuation year. Under any model but thesis it is "
+    "The exact distribution of the one-year loss. Under any model but thesis it is "
     "mixed over that model's draws.",
     (SCENARIO, _LOSS),
     (_PROBABILITY, c.VALUATION_YEAR),
@@ -203,7 +209,7 @@ LOSS_DISTRIBUTION = Table(
 
 RISK_MEASURES = Table(
     "risk_measures",
-    "Value at risk, expected shortfall and other measures in the valuation year.",
+    "Value at risk, expected shortfall and other measures of the one-year loss.",
     (
         SCENARIO,
         Column("variable", "VARCHAR", "released: what deaths save (S). loss: what is paid (L)."),

@@ -7,7 +7,7 @@ from warehouse.schema import Column, Table
 from warehouse.tables.forecasts import MODEL
 from warehouse.tables.loss import LEVEL, POLICY_ID, PRODUCT, money
 
-_AT = replace(c.VALUATION_YEAR, meaning="Values are at 1 January of this year.")
+_AT = c.VALUATION_YEAR
 _FLAT = "for the flat rate run_off.interest"
 _BEST_ESTIMATE = money(
     "best_estimate", "Value of the expected benefits and expenses, less premiums."
@@ -27,9 +27,16 @@ YIELD_CURVE = Table(
     ),
 )
 
+INFLATION_CURVE = Table(
+    "inflation_curve",
+    "The spot rates of CPI inflation. Empty without a file, when inflation.cpi is used.",
+    YIELD_CURVE.key,
+    (Column("rate", "DOUBLE", "Average yearly rise in the CPI over the term."), c.FILE, c.PLACE),
+)
+
 CURVE_NOTES = Table(
     "curve_notes",
-    "How the yield curve's file was read: what was chosen, converted and left out.",
+    "How each curve's file was read: what was chosen, converted and left out.",
     (c.FILE,),
     (
         Column("note", "VARCHAR", "What was done, or what is in doubt."),
@@ -39,8 +46,8 @@ CURVE_NOTES = Table(
 
 CASH_FLOWS = Table(
     "cash_flows",
-    "Expected cash flows in each calendar year of the run-off.",
-    (PRODUCT, c.YEAR),
+    "Expected cash flows in each twelve months from the valuation date.",
+    (PRODUCT, replace(c.YEAR, meaning="The calendar year of the day after the period starts.")),
     (
         money("annuities", "Annuities paid."),
         money("death_benefits", "Sums paid on death."),
@@ -51,6 +58,9 @@ CASH_FLOWS = Table(
         _AT,
         money("surrenders", "Surrender values paid on lapses."),
         money("expenses", "Expenses of keeping the policies."),
+        Column("year_ending", "DATE", "The valuation date's anniversary that ends it.").or_null(
+            "in a release of format 2"
+        ),
     ),
 )
 
@@ -192,6 +202,19 @@ MODEL_VALUES = Table(
     ),
 )
 
+FIRST_YEAR = Table(
+    "first_year",
+    "The base one-year loss beside the first year of cash_flows, which are computed apart.",
+    (),
+    (
+        money("mean_loss", "Mean of the loss."),
+        money("net_outgo", "Expected net outgo in the run-off's first year."),
+        money("tolerance", "How far apart they may be."),
+        Column("note", "VARCHAR", "Why they need not agree.").or_null("if they must"),
+    ),
+    guarded=True,
+)
+
 RESULTS = (
     CASH_FLOWS,
     FAIR_VALUES,
@@ -201,4 +224,4 @@ RESULTS = (
     VARIANCE_SOURCES,
     RUN_OFF_CAPITAL,
 )
-TABLES = (YIELD_CURVE, CURVE_NOTES, *RESULTS, MODEL_VALUES)
+TABLES = (YIELD_CURVE, INFLATION_CURVE, CURVE_NOTES, *RESULTS, MODEL_VALUES, FIRST_YEAR)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from outlive.arrays import axis, to_array
+from outlive.dates import opening_year
 from outlive.mortality.data.experience import Experience
 from outlive.names import OTHER
 from outlive.settings.sections import ReadsForecast, ReadsLifeTable, ReadsModel, ReadsValuation
@@ -108,7 +109,8 @@ def _scale(by_cause: pl.DataFrame, banded: pl.DataFrame) -> float:
 
 def _last_year_allowed(causes_end: int, settings: LaterDeathsSettings) -> int:
     # The thesis model is its causes, and the valuation is by default of the year after theirs.
-    if settings.forecast.model == "thesis" or settings.valuation.year is None:
+    day = settings.valuation.chosen_date
+    if settings.forecast.model == "thesis" or day is None:
         return causes_end
-    limits = (settings.valuation.year - 1, settings.model.last_year, settings.life_table.last_year)
+    limits = (opening_year(day) - 1, settings.model.last_year, settings.life_table.last_year)
     return min(filter(None, limits))

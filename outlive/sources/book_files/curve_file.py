@@ -14,6 +14,11 @@ from outlive.settings.model import FileSettings
 from outlive.sources.book_files.curves.convention import Convention, convention_of
 from outlive.sources.book_files.curves.conversion import RATE, TERM, spot_curve
 from outlive.sources.book_files.curves.headings import VOCABULARY, Layout, is_curve_name, locate
+from outlive.sources.book_files.curves.inflation import (
+    as_of_rates,
+    refuse_interest,
+    with_inflation_as_rate,
+)
 from outlive.sources.book_files.curves.publishers import is_wanted, publication_of
 from outlive.sources.book_files.curves.quotes import NEAR, Quotes, choose_curve, read_quotes
 from outlive.sources.book_files.curves.wording import has_word
@@ -65,16 +70,23 @@ FORM = _CurveForm(
 
 
 def read_curve(
-    file: SourceFile, settings: FileSettings | None = None, valuation_date: date | None = None
+    file: SourceFile,
+    settings: FileSettings | None = None,
+    valuation_date: date | None = None,
+    of_inflation: bool = False,
 ) -> Curve:
     """Return the curve's terms and spot rates. Raises one error that lists every bad row.
 
-    Of a table with a row a date, it takes that at the valuation date, or else the last.
+    Of a table with a row a date, it takes that at the valuation date, or else the last. A curve
+    `of_inflation` is headed as such, and must not be one of interest.
     """
     settings = settings or FileSettings()
     members = [member for member in unpack(file) if not member.is_hidden] or [file]
     readable = members if len(members) == 1 else list(filter(is_readable, members))
     grids = [grid for member in readable for grid in mapped_grids(member, VOCABULARY, settings)]
+    if of_inflation:
+        refuse_interest(grids)
+        grids = list(map(with_inflation_as_rate, grids))
     tables = [locate(grid) for grid in grids if not grid.is_blank]
     header, layout = _choose_table(file.name, tables, settings)
     others = [other for other, _ in tables if other is not header]
@@ -82,7 +94,8 @@ def read_curve(
     quotes = read_quotes(header, layout, settings, valuation_date)
     publication = publication_of(header.grid)
     further_remarks = [publication.convention] if publication else _notes_in(others)
-    convention = convention_of(quotes, [*quotes.remarks, *further_remarks])
+    remarks = [*quotes.remarks, *further_remarks]
+    convention = convention_of(quotes, list(map(as_of_rates, remarks)) if of_inflation else remarks)
     rows = spot_curve(quotes.table, convention, settings.decimal_mark)
 
     notes = [f"it is read as {publication.name}"] if publication else []

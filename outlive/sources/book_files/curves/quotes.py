@@ -269,7 +269,7 @@ def _keep_one_date(table: TextTable, name: str, settings: FileSettings, day: dat
         span = f"for {days[0]} to {days[-1]}" if days else "for no date"
         raise InputError(
             f"{table.file} has curves {span}, and none in the {NEAR.days} days up to the valuation "
-            f"date, {day}. Use a file that has that date, or set valuation.year."
+            f"date, {day}. Use a file that has that date, or set valuation.date."
         )
     table.cells = table.cells.filter(dated == near[-1])
     table.skipped.append(f"the dates other than {near[-1]}")
