@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from datetime import date
 
 import duckdb
 import pytest
@@ -75,16 +76,20 @@ def test_help_and_sql_start_without_the_heavy_libraries():
 def test_init_writes_files_that_work_and_overwrites_nothing(tmp_path):
     assert command("init", cwd=tmp_path).returncode == 0
     config, book = tmp_path / "outlive.toml", tmp_path / "portfolio.csv"
-    assert load_settings(config, []) == load_settings(None, [], portfolio=book)
+    day = load_settings(config, []).valuation.date
+    assert (day.month, day.day) == (6, 30)
+    assert 0 <= (date.today() - day).days <= 365
+    expected = load_settings(None, [], portfolio=book, valuation_date=day)
+    assert load_settings(config, []) == expected
     assert "3, for 42 lives" in command("inspect", book).stdout
 
     # Each default that is shown is the real one.
     shown = config.read_text().partition("# A comparability factor of your own")[0]
     config.write_text(
-        re.sub(r"(?m)^# (?!data |experience |yield_curve |populations )(\w+ = \S)", r"\1", shown)
+        re.sub(r"(?m)^# (?!data |experience |\w+_curve |populations )(\w+ = \S)", r"\1", shown)
     )
     assert len(tomllib.loads(config.read_text())["model"]) == 9
-    assert load_settings(config, []) == load_settings(None, [], portfolio=book)
+    assert load_settings(config, []) == expected
     again = command("init", cwd=tmp_path)
     assert (again.returncode, "Nothing was written" in again.stderr) == (2, True)
 

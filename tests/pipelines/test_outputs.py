@@ -6,26 +6,36 @@ import fastexcel
 import polars as pl
 import pytest
 
+from data_checks.valuation import loss_matches_cash_flows
 from tests.faults import run_apart
 from tests.support import QUICK, QUICK_BOOK, command, copy_data, flags
 from warehouse.views import EVERY_VIEW
 
 TYPED = ["<script>alert(1)</script>", "=1+1", "<b>bold</b> & co", "https://example.org"]
+CONTRACTS = """\
+policy_id,sex,date_of_birth,annual_payment,payments_per_year,count,reversion,spouse_sex,\
+spouse_date_of_birth,guarantee_end_date,payment_timing,indexation,annual_expense,lapse_rate
+joint,male,1948-02-29,1200,12,20,60%,female,1955-11-03,2021-03-15,advance,CPI,30,
+lapsing,female,1950-09-20,900,4,20,,,,,,,,5%
+"""
 
 
 @pytest.fixture(scope="module")
 def two(quick, tmp_path_factory):
-    """After `first` comes `second`, with revised deaths, a margin, and twice the book."""
+    """After `first` comes `second`, with revised deaths, a margin, a date in mid-year, and twice
+    the book with some real contracts."""
     folder = tmp_path_factory.mktemp("two")
     warehouse = quick.copy(folder)
     [by_age] = copy_data(quick, folder / "data").glob("*.txt")
     lines = by_age.read_text().split("\n")
     by_age.write_text("\n".join(line for line in lines if not line.strip().startswith("2016")))
     book = pl.read_csv(QUICK_BOOK.encode()).with_columns(pl.col("count") * 2)
+    book = pl.concat([book, pl.read_csv(CONTRACTS.encode())], how="diagonal_relaxed")
     book.write_csv(folder / "book.csv")
     files = ["--data", folder / "data", "--portfolio", folder / "book.csv"]
     files += ["--yield-curve", quick.home.parent / "curve.csv"]
-    given = flags(QUICK | {"valuation.level_margin": -0.1})
+    given = flags(QUICK | {"valuation.level_margin": -0.1, "forecast.horizon": 2})
+    given += ["--valuation-date", "2017-06-30"]
     code, errors = run_apart(["--home", warehouse.home, "--release", "second", *files, *given])
     assert code == 0, errors
     return warehouse
@@ -39,8 +49,9 @@ def test_diff_splits_the_movement(two, tmp_path):
     for words in (
         "removed, in 2016",
         "valuation.level_margin: 0.0 to -0.1",
-        "0 added, 0 removed, 5 changed",
+        "2 added, 0 removed, 5 changed",
         "portfolio: book.csv revised",
+        "The valuation date moves from 2017-01-01 to 2017-06-30",
     ):
         assert words in result.stdout
 
@@ -50,7 +61,8 @@ def test_diff_splits_the_movement(two, tmp_path):
 
     old, data, assumptions, book, new = row("Best-estimate liability")
     assert [new, old] == pytest.approx(two.column("select best_estimate from headlines"), abs=1)
-    assert book == pytest.approx(new / 2, abs=1)
+    added = two.value("select sum(best_estimate) from policy_values where policy_id > 'a'")
+    assert book == pytest.approx((new - added) / 2 + added, abs=1)
     assert 0 < abs(data) < assumptions
     assert old + data + assumptions + book == pytest.approx(new, abs=3)
     assert row("Life expectancy at 65, male")[2:4] == [0, 0]
@@ -66,14 +78,35 @@ def test_the_first_year_of_every_product(quick):
     expected = (
         400 * 1200 * (1 - q["=1+1"])
         + 250 * 3000 * (1 - q["007"])
-        - 100 * 500 * (1 - q["@3"])
-        + 300 * (10_000 * q["4"] - 200 * (1 - q["4"]))
-        + 50 * (5000 - 4900 * (1 - q["5"]))
+        - 100 * 500
+        + 300 * (10_000 * q["4"] - 200)
+        + 50 * (5000 - 4900)
     )
     assert quick.value("select expected_payments from headlines") == pytest.approx(expected)
     assert quick.value(
         "select best_estimate from policy_values where policy_id = '5'"
     ) == pytest.approx(50 * (5000 / 1.02 - 4900))
+
+
+def test_mortality_and_cash_flows_run_from_the_date(two):
+    assert two.column("select valuation_date::text from headlines") == ["2017-06-30", "2017-01-01"]
+    male_of_65 = "sex = 'male' and age = 65"
+    q = two.column(f"select q from life_table where {male_of_65} and year > 2016 order by year")
+    survival = (1 - q[0]) ** (185 / 365) * (1 - q[1]) ** (180 / 365)
+    in_basis = two.value(f"select q from valuation_basis where {male_of_65}")
+    assert in_basis == pytest.approx(0.9 * (1 - survival), rel=1e-12)
+    first = two.frame("from cash_flows where year_ending = '2018-06-30'")
+    assert first["year"].unique().to_list() == [2017]
+    mean = two.column("select expected_payments from headlines")[0]
+    assert first["net_outgo"].sum() == pytest.approx(mean, rel=1e-8)
+    assert "inflation_is_chosen" in two.column("select check_name from checks where not passed")
+
+
+def test_a_loss_that_strays_from_the_cash_flows_is_caught(two):
+    first_year = two.frame("from first_year")
+    strayed = first_year.with_columns(pl.col("mean_loss") * 1.0001)
+    assert not loss_matches_cash_flows.find({"first_year": first_year}).count
+    assert loss_matches_cash_flows.find({"first_year": strayed}).count
 
 
 def test_every_number_traces_to_its_files_settings_and_code(quick):
@@ -144,6 +177,8 @@ def test_the_page_in_a_browser(two, browser, width):
     assert text.startswith("The deaths and population in this run are simulated")
     capital = two.column("select capital from headlines")[0]
     assert f"Capital of {capital:,.0f} on top" in text
+    assert "In the twelve months from 30 June 2017 this book" in text
+    assert "takes lapses at their expected rate" in text
     assert "has a margin of −10% on its level" in text
     assert "Since release first, the one-year capital has risen" in text
     labels = page.get_by_label("Capital by segment").locator(".ytick").all_text_contents()

@@ -69,3 +69,23 @@ def test_bad_toml_is_placed(tmp_path):
     (tmp_path / "s.toml").write_text("seed = 1\ndata = C:\\data\n")
     with pytest.raises(SettingsError, match=r"s\.toml is not TOML.*line 2"):
         load_settings(tmp_path / "s.toml", [])
+
+
+@pytest.mark.parametrize("in_file", ["year = 2020", "date = 2020-03-31"])
+def test_the_command_line_overrides_a_files_date_or_year(tmp_path, in_file):
+    config = tmp_path / "outlive.toml"
+    config.write_text(f"[valuation]\n{in_file}\n")
+    by_date = load_settings(config, [], valuation_date="2026-06-30")
+    assert str(by_date.valuation.chosen_date) == "2026-06-30"
+    assert from_text(as_text(by_date)) == by_date
+    assert str(load_settings(config, ["valuation.year=2027"]).valuation.chosen_date) == "2027-01-01"
+
+
+@pytest.mark.parametrize(
+    ("day", "message"),
+    [("2026-06-30", "which means 2026-01-01"), ("1/1/2026", "as YYYY-MM-DD"), ("2026", "as YYYY")],
+)
+def test_a_date_must_be_plain_and_agree_with_the_year(day, message):
+    assert load_settings(None, ["valuation.year=2026"], valuation_date="2026-01-01")
+    with pytest.raises(SettingsError, match=message):
+        load_settings(None, ["valuation.year=2026"], valuation_date=day)

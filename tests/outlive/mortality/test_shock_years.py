@@ -146,6 +146,8 @@ def with_causes_to(tables, last_year):
     [
         ({}, []),
         ({"valuation.year": 2013}, [2011, 2012]),
+        ({"valuation.date": "2013-12-30"}, [2011, 2012]),
+        ({"valuation.date": "2012-12-31"}, [2011, 2012]),
         ({"valuation.year": 2027, "life_table.last_year": 2011}, [2011]),
         ({"valuation.year": 2027, "model.last_year": 2010}, []),
         ({"valuation.year": 2027, "forecast.model": "thesis"}, []),

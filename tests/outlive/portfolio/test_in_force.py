@@ -13,7 +13,7 @@ from outlive.portfolio.curves import forces
 from outlive.portfolio.in_force import not_in_force
 from outlive.report.book import left_out, stale_valuation
 from outlive.sources.book_files.portfolio_file import read_portfolio
-from outlive.valuation.basis import MortalityDraws, RunOffBasis
+from outlive.valuation.basis import RunOffBasis
 from outlive.valuation.contracts import GroupedBook
 from outlive.valuation.fair_value import fair_value
 from tests.support import saved
@@ -25,12 +25,12 @@ HAZARDS = np.broadcast_to(np.minimum(2e-5 * 1.1**AGES, 1), (YEARS, 2, 121))
 HEAD = "id,sex,age,annual_payment"
 
 
-def rated(text, year=2017):
+def rated(text, year=2017, day=None):
     basis = pl.concat(
         pl.DataFrame({"sex": sex, "age": AGES, "q": -np.expm1(-HAZARDS[0, 0])})
         for sex in ("female", "male")
     )
-    basis = basis.with_columns(age_from=0, valuation_year=year)
+    basis = basis.with_columns(age_from=0, valuation_year=year, valuation_date=day)
     return rate_policies(read_portfolio(saved("b.csv", text)), basis, ["other"])
 
 
@@ -87,6 +87,10 @@ def test_dates_go_to_the_nearest_anniversary(cells, terms):
     ("headings", "cells", "message"),
     [
         ("start_date,deferment", "2030-01-01,0", "deferment is not what start_date gives"),
+        ("guarantee_end_date,guarantee", "2030-01-01,5", "guarantee is not what"),
+        ("issue_date,duration", "2010-01-01,2", "duration is not what issue_date gives"),
+        ("issue_date", "2017-01-02", "issue_date is after the valuation date"),
+        ("reversion,spouse_sex,spouse_age,spouse_dob", "1,f,60,1940-01-01", "spouse_age is not"),
         ("end_date,term", "2030-01-01,12", "term is not what end_date gives"),
         ("end_date,deferment", "2020-01-01,5", "falls within their deferment"),
         ("status,dod", "Active,2015-01-01", "status is in force, but"),
@@ -108,21 +112,51 @@ def test_half_a_year_of_age_is_midway(heading, younger):
     assert share_of_year == pytest.approx(0.5, abs=0.02)
 
 
-def test_half_ages_in_the_draws():
-    def by_age(moves, youngest):
-        return np.broadcast_to(np.exp(moves[:, 0]), (2, 121 - youngest, len(moves)))
-
-    moves = np.log([1, 2.0])[:, None, None] * np.ones((2, YEARS, 1))
-    basis = RunOffBasis(HAZARDS, np.ones(YEARS), lambda: MortalityDraws(moves, np.ones(2), by_age))
-    cohorts = np.array([70, 242 + 65, 242 + 120])
-    drawn = basis.drawn_q(cohorts, np.arange(2))
-    assert drawn[..., 0] == pytest.approx(basis.with_half_ages(basis.q())[cohorts])
-    assert drawn[1, 0, 1] == pytest.approx(-np.expm1(-2 * HAZARDS[0, 0, 65:67]).mean())
-
-
 def test_a_date_of_birth_wins_over_an_age_last_birthday():
     policies = rated("id,sex,alb,dob,annual_payment\n1,m,65,1951-03-01,1\n")
-    assert policies.select("age", "is_half_year_older").row(0) == (66, False)
+    assert policies.select("age", "exact_age").row(0) == (66, pytest.approx(65 + 306 / 365))
+
+
+@pytest.mark.parametrize(
+    ("born", "day", "exact_age"),
+    [
+        ("1956-06-30", date(2026, 6, 30), 70),
+        ("1956-07-01", date(2024, 6, 30), 67 + 365 / 366),
+        ("1956-02-29", date(2026, 3, 1), 70),
+        ("1956-02-29", date(2026, 2, 28), 69 + 364 / 365),
+        ("1956-02-29", date(2028, 2, 29), 72),
+        ("1956-03-01", date(2028, 2, 29), 71 + 365 / 366),
+    ],
+)
+def test_both_lives_have_exact_ages_and_q_between_the_whole_ones(born, day, exact_age):
+    text = "id,sex,dob,annual_payment,mortality_multiplier,reversion,spouse_sex,spouse_dob\n"
+    policy = rated(f"{text}1,m,{born},1,2,60%,f,{born}\n", day=day).row(0, named=True)
+    q = np.interp(exact_age, AGES, -np.expm1(-HAZARDS[0, 0]))
+    assert [policy["exact_age"], policy["spouse_exact_age"]] == pytest.approx([exact_age] * 2)
+    assert [policy["q"], policy["spouse_q"]] == pytest.approx([2 * q, q])
+    assert policy["age"] == policy["spouse_age"] == round(exact_age)
+
+
+def test_a_spouse_who_is_paid_nothing_is_not_valued():
+    policies = rated(f"{HEAD},reversion,spouse_sex,spouse_age\n1,m,65,9,0,f,60\n2,m,65,9,1,f,60\n")
+    assert policies["spouse_age"].to_list() == [None, 60]
+    assert policies["spouse_q"].is_null().to_list() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("cells", "years"),
+    [
+        ("2029-06-30,2039-06-30,2034-06-30,2020-06-30", (3, 10, 5, 6)),
+        ("2026-09-11,2036-06-30,2031-06-30,", (0.2, 9.8, 4.8, None)),
+        ("2016-06-30,2026-09-11,2021-06-30,", (0, 0.2, 0, 10)),
+    ],
+)
+def test_dates_give_exact_years(cells, years):
+    text = f"{HEAD},start_date,end_date,guarantee_end_date,issue_date\n1,m,65,9,{cells}\n"
+    policies = rated(text, day=date(2026, 6, 30))
+    exact = policies.select("exact_deferment", "exact_term", "guarantee", "duration").row(0)
+    assert exact == pytest.approx(years, abs=1e-11)
+    assert (exact[0] + exact[1]).is_integer() == cells[11:21].endswith("06-30")
 
 
 @pytest.mark.parametrize(
@@ -135,6 +169,6 @@ def test_a_date_of_birth_wins_over_an_age_last_birthday():
     ],
 )
 def test_a_default_valuation_long_ago_is_warned_of(portfolio, chosen, year, is_warned):
-    about = {"valuation_year": year, "published_at": datetime(2026, 12, 1)}
+    about = {"valuation_date": date(year, 1, 1), "published_at": datetime(2026, 12, 1)}
     warning = stale_valuation(about, {"portfolio": portfolio, "valuation.year": chosen})
-    assert ("valuation.year=2027" in (warning or "")) == is_warned
+    assert ("--valuation-date" in (warning or "")) == is_warned

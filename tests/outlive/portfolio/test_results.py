@@ -95,7 +95,7 @@ def test_each_term_of_a_policy(value, q, weight):
     )
     expected = [
         500 * (10_200 - q * (9000 + 1200 * 13 / 24)),
-        300 * ((1 - q) * (2000 - 800) + q * 50_000),
+        300 * ((1 - q) * 2000 - 800 + q * 50_000),
         200 * q * weight["external"] * 1e5,
         100 * (1 - q) * 700,
     ]

@@ -1,5 +1,7 @@
 """The report's opening sentences, for figures of either sign."""
 
+from datetime import date
+
 import polars as pl
 import pytest
 
@@ -10,7 +12,11 @@ from outlive.settings.keys import as_text, resolve
 
 
 def release(given=None, **figures):
-    about = dict.fromkeys(HEADLINES, 2e6) | {"valuation_year": 2020, "level": 0.995} | figures
+    about = (
+        dict.fromkeys(HEADLINES, 2e6)
+        | {"valuation_date": date(2020, 1, 1), "level": 0.995}
+        | figures
+    )
     tables = {
         "releases": {"simulated": False},
         "headlines": about | {"e65_female": 24.0, "e65_male": None},

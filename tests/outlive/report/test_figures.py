@@ -44,7 +44,8 @@ def test_a_figure_is_right_to_its_last_digit(write, mantissa, power):
 
 def test_the_opening_gives_the_error_so():
     release = SimpleNamespace(
-        about={"provision": 9e8, "best_estimate": 8e8, "valuation_year": 2020},
+        about={"provision": 9e8, "best_estimate": 8e8},
+        valued_at="1 January 2020",
         level=0.995,
         has_example_returns=False,
         discounting="3%",

@@ -1,5 +1,7 @@
 """What the summary and the report say of the years behind a release, and of how they changed."""
 
+from datetime import date
+
 import polars as pl
 import pytest
 
@@ -26,7 +28,9 @@ def release(valued=2021, last=2020, shocks=(), given=None, warnings=(), is_old=F
     """A release whose deaths end in 2016 by cause, and in 2020 from all causes."""
     tables = {
         "releases": pl.DataFrame({"simulated": False}),
-        "headlines": pl.DataFrame({"valuation_year": valued, "last_data_year": last}),
+        "headlines": pl.DataFrame(
+            {"valuation_year": valued, "valuation_date": date(valued, 1, 1), "last_data_year": last}
+        ),
         "settings": stored(given),
         "lineage": pl.DataFrame({"table_name": "deaths" if is_old else "shock_years"}),
         "deaths": pl.DataFrame({"year": 2016, "cause": "neoplasms"}),
@@ -53,7 +57,7 @@ def said(**facts):
         ({"shocks": [PANDEMIC]}, "level and trend is 2019; mortality in 2021 is projected"),
         ({"shocks": [PANDEMIC]}, "underlying death rates: 2020 (+12.3%). The forecast lets"),
         ({"shocks": [FALL]}, "change of −4.8% in the level of mortality is allowed from 2012"),
-        ({"valued": 2017, "last": 2016}, "2017–2020 fall after the valuation date, 1 January 2017"),
+        ({"valued": 2017, "last": 2016}, "not complete at the valuation date, 1 January 2017"),
         ({"valued": 2010, "last": 2016}, "is 2016, so it draws on deaths after the valuation"),
         ({"last": 2018, "given": {"life_table.last_year": 2018}}, "`life_table.last_year` is 2018"),
         ({"given": {"model.exclude_years": [2019, 2020]}}, "level and trend is 2018"),

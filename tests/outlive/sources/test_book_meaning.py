@@ -439,12 +439,12 @@ def test_a_long_title_is_shortened_and_a_bare_scale_is_not_quoted():
 )
 def test_a_distant_date_of_the_book_is_a_warning(text):
     notes = notes_of(text, columns={"age_2010": "age"})
-    (warning,) = distant_dates({"valuation_year": 2026}, notes)
+    (warning,) = distant_dates({"valuation_date": date(2026, 1, 1)}, notes)
     assert "10', but" in warning or "2010-12-31" in warning
     assert "1 January 2026" in warning
-    assert not list(distant_dates({"valuation_year": 2011}, notes))
+    assert not list(distant_dates({"valuation_date": date(2011, 1, 1)}, notes))
 
 
 def test_a_year_that_dates_nothing_is_no_warning():
     notes = notes_of(f"Plan 2000: policies sold in 1998\n{ROWS}")
-    assert not list(distant_dates({"valuation_year": 2026}, notes))
+    assert not list(distant_dates({"valuation_date": date(2026, 1, 1)}, notes))

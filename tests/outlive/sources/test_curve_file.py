@@ -278,3 +278,25 @@ def test_a_word_that_is_not_said_of_the_rates_is_no_objection(title):
 def test_a_word_that_is_said_of_the_rates_is_an_objection(title):
     with pytest.raises(InputError, match="nominal"):
         curve_of(f"{title}\n{PLAIN}")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN,
+        "term,inflation\n1,2%\n2,3%\n",
+        "Years,CPI (%)\n1,2\n2,3\n",
+        "Implied inflation curve\nterm,breakeven_inflation_rate\n1,0.02\n2,0.03\n",
+        "term,spot rate,Break-even\n1,0.05,0.02\n2,0.06,0.03\n",
+    ],
+)
+def test_an_inflation_curve(text):
+    curve = read_curve(saved("c.csv", text), of_inflation=True)
+    assert dict(curve.rows.select("term", "rate").rows()) == pytest.approx(SPOT)
+    assert not curve.doubts
+
+
+@pytest.mark.parametrize("title", ["Risk-free interest rates", "RFR_spot_no_VA"])
+def test_interest_is_not_taken_for_inflation(title):
+    with pytest.raises(InputError, match="has rates of interest"):
+        read_curve(saved("c.csv", f"{title}\n{PLAIN}"), of_inflation=True)
