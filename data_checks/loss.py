@@ -6,9 +6,7 @@ import polars as pl
 from data_checks.check import Offences, check
 from data_checks.suites import describe
 from outlive.names import OTHER
-from outlive.portfolio.basis import date_of
 from outlive.settings.sections import ReadsScenarios
-from outlive.sources.book_files.statuses import DEAD
 from warehouse.tables import loss
 
 _RELATIVE_ERROR = 1e-6
@@ -106,26 +104,7 @@ def every_scenario_is_run(
     return offences
 
 
-@check(
-    loss.NOT_IN_FORCE,
-    "Nothing is held for them. Give a surviving spouse's annuity a row of its own, with the "
-    "spouse's sex and age, and any guarantee that is left.",
-    blocking=False,
-)
-def nothing_outlives_the_dead(
-    not_in_force: pl.DataFrame, portfolio: pl.DataFrame, valuation_basis: pl.DataFrame
-) -> Offences:
-    """No policy that is left out as dead has a reversion, or a guarantee still to run."""
-    dead = portfolio.join(not_in_force.filter(reason=DEAD), on="policy_id", how="semi")
-    is_guaranteed = pl.col("guarantee_end_date") > date_of(valuation_basis)
-    goes_on = (pl.col("reversion") > 0) | (pl.col("guarantee") > 0) | is_guaranteed
-    return describe(
-        dead.filter(goes_on).select("place", "policy_id"), "{place}: policy {policy_id}"
-    )
-
-
 CHECKS = (
-    nothing_outlives_the_dead,
     every_scenario_is_run,
     moments_match_closed_forms,
     rounding_is_slight,

@@ -60,5 +60,5 @@ class InflationSettings(Section):
 
     cpi: Rise = 0.025
     """The yearly rise in the CPI, if there is no inflation_curve. This is an illustration."""
-    expenses: Annotated[Rise | Literal["CPI"], BeforeValidator(_in_capitals)] = 0
+    expenses: Annotated[Rise | Literal["CPI"], BeforeValidator(_in_capitals)] = 0.0
     """The yearly rise in expenses, or `CPI`."""
