@@ -80,6 +80,8 @@ def _spouse_rules(is_cover: pl.Expr) -> Iterator[Rule]:
     share = number("reversion")
     kind = code("joint_life")
     yield "reversion", is_cover & (share > 0), "0 or blank, except for an annuity"
+    # 0.6% is 0.6 or 60%, mistyped.
+    yield "reversion", share.is_between(0, 0.01, closed="right"), "0, or more than 1%"
     yield "joint_life", is_cover & is_joint(), "blank, except for an annuity"
     need = "filled in for a reversion or a joint life, or spouse_date_of_birth"
     yield "spouse_age", is_on_two_lives() & ~is_cover & ~_HAS_SPOUSE, need

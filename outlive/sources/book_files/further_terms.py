@@ -194,15 +194,16 @@ def _values(product: pl.Expr) -> dict[str, pl.Expr]:
 
 def _part_cpi_from_margin(table: TextTable) -> None:
     """Leave as the indexation of `CPI+1%` its margin, and flag the row."""
-    text = pl.col("indexation")
-    if not table.cells.select(text.str.contains("^[A-Za-z]").any()).item():
+    labels = table.cells["indexation"].unique()
+    linked = labels.filter(labels.str.contains(_CPI))
+    level = labels.filter(labels.str.contains(r"(?i)^(?:level|none|nil)$"))
+    if linked.is_empty() and level.is_empty():
         return
-    is_linked = text.str.contains(_CPI)
-    margin = text.str.replace(_CPI, "${1}${2}").replace("", "0")
-    fixed = text.str.replace(r"(?i)^(?:level|none|nil)$", "0")
+    margins = linked.str.replace(_CPI, "${1}${2}").replace("", "0")
+    rates = dict(zip(linked, margins, strict=True)) | dict.fromkeys(level, "0")
+    text = pl.col("indexation")
     table.cells = table.cells.with_columns(
-        pl.when(is_linked).then(margin).otherwise(fixed),
-        pl.when(is_linked).then(True).alias(_IS_LINKED),
+        text.replace(rates), pl.when(text.is_in(linked.implode())).then(True).alias(_IS_LINKED)
     )
 
 

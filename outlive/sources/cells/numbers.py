@@ -174,6 +174,8 @@ def _settled_mark(column: _Column, all_columns: Iterable[_Column], decimal_mark:
     """Return a column's decimal mark, or None if neither the setting nor the file settles it."""
     if decimal_mark in _MARKS:
         return _MARKS[decimal_mark]
+    if not column.cells.str.contains("[.,]").any():  # then either mark reads it alike
+        return "."
     if len(column.proved_marks) == 2:  # the fewer cells are then refused
         return "." if column.read(".").count() >= column.read(",").count() else ","
     marks = column.proved_marks or {mark for other in all_columns for mark in other.proved_marks}

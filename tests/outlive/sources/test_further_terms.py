@@ -82,6 +82,7 @@ def test_terms_in_a_users_own_words(heading, cells, name, values):
     [
         ("reversion,spouse_age", "60,62", "reversion is '60', but must be a share"),
         ("reversion_pct,spouse_age", "60,62|0.6,62", "reversion is '0.6'.*% sign"),
+        ("reversion,spouse_age", "0.6%,62", "more than 1%"),
         ("lapse_pct", "0.5", "a share or per cent"),
         ("reversion", "60%", "spouse_age is ''"),
         ("reversion,spouse_age", "60%,0", "spouse_age is ''"),
