@@ -133,7 +133,15 @@ def _with_guarantees(policies: pl.DataFrame, day: date) -> pl.DataFrame:
     policies = policies.with_columns(guaranteed=after_deferment.clip(lower_bound=0))
     guaranteed = pl.col("guaranteed")
     _refuse_conflicts(policies, "guarantee", "guarantee_end_date", guaranteed, day)
-    return policies.with_columns(guarantee=pl.coalesce(guaranteed, "guarantee")).drop("guaranteed")
+    policies = policies.with_columns(guarantee=pl.coalesce(guaranteed, "guarantee"))
+    # One of the two may have been rounded to whole years.
+    refuse_policies(
+        policies.filter(pl.col("guarantee") - pl.col("exact_term") > 0.995),
+        f"whose guarantee outlasts their term on {day}",
+        "Correct them. Both are the years still to run.",
+        detail=pl.format("guaranteed for {} years", pl.col("guarantee").round(1)),
+    )
+    return policies.drop("guaranteed")
 
 
 def _with_durations(policies: pl.DataFrame, day: date) -> pl.DataFrame:

@@ -191,3 +191,12 @@ def test_a_death_does_not_drop_what_is_still_owed():
     for terms in ("0,62,0,,", ",,,2026-01-01,", "60%,62,,,2026-01-01"):
         rows = read_portfolio(book(headings, f"2025-01-01,{terms}|,,,,,"))
         assert in_force(rows, DAY)["policy_id"].to_list() == ["1"]
+
+
+def test_a_guarantee_cannot_outlast_the_term_by_their_dates():
+    for headings, row in (
+        ("guarantee,end_date", "10,2030-01-01"),
+        ("guarantee_end_date,term", "2037-01-01,3"),
+    ):
+        with pytest.raises(InputError, match="outlasts their term"):
+            in_force(read_portfolio(book(headings, row)), DAY)
