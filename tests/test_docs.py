@@ -95,13 +95,14 @@ def commands(name):
 def test_the_walk_through(published, tmp_path):
     """With the small model, and a home that has its fit already."""
     home = published.home.rename(tmp_path / "outlive-home")
+    within_horizon = QUICK | {"valuation.year": 2017}
     for name, *arguments in commands("docs/walkthrough.md"):
         if name == "inspect":  # the small model starts at 60
             book = tmp_path / "portfolio.csv"
             book.write_text(book.read_text().replace(",55,", ",60,"))
         if name == "run":
             given = [str(tmp_path / each) if each.endswith(".toml") else each for each in arguments]
-            code, errors = run_apart([*given, *flags(QUICK), "--home", home])
+            code, errors = run_apart([*given, *flags(within_horizon), "--home", home])
         else:
             result = command(name, *arguments, cwd=tmp_path)
             code, errors = result.returncode, result.stderr

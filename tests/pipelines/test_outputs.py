@@ -145,7 +145,7 @@ def test_exports(two, tmp_path):
     )
     command("export", tmp_path, "portfolio", "--format", "csv", "--home", two.home)
     ids = pl.read_csv(tmp_path / "portfolio.csv", infer_schema=False)["policy_id"]
-    assert sorted(ids) == ["'=1+1", "'@3", "007", "4", "5"]
+    assert sorted(ids) == ["'=1+1", "'@3", "007", "4", "5", "joint", "lapsing"]
     assert (
         "Did you mean policies?"
         in command("export", tmp_path, "polices", "--home", two.home).stderr
