@@ -57,7 +57,8 @@ class Assumptions:
         """Return those of the settings. The curve has an annual spot `rate` for each `term`."""
         cpi_curve = None
         if inflation_curve is not None and len(inflation_curve):
-            cpi_curve = forces(*inflation_curve.select("term", "rate").to_numpy().T, LONGEST)
+            terms = inflation_curve["term"].to_numpy()
+            cpi_curve = forces(terms, inflation_curve["rate"].to_numpy(), LONGEST)
         return cls(
             premiums_in_advance=settings.run_off.premiums == "in_advance",
             products=settings.products,

@@ -25,8 +25,8 @@ def reconcile_first_year(
     }
     # Between two bands, a rider has the nearer one's causes in the loss, and both in the run-off.
     riders = policies.filter(pl.col("exact_age") != pl.col("age"))
-    rider_cover = (riders["cause_benefit"] * riders["q"] * riders["count"]).sum()
-    gross_flows = sum(abs(first_flows[kind].sum()) for kind in _FLOWS)
+    rider_cover = riders.select((pl.col("cause_benefit") * pl.col("q")).dot("count")).item()
+    gross_flows = abs(first_flows.select(_FLOWS).to_numpy()).sum()
     row = {
         "mean_loss": base["closed_form_mean"],
         "net_outgo": first_flows["net_outgo"].sum(),
