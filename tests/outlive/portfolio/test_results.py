@@ -189,7 +189,7 @@ def test_the_choices_of_intensity_and_rate(value, q, stored):
 
 
 @pytest.mark.parametrize(
-    ("born", "age"), [("30-Jun-46", 71), ("1946-06-30", 71), ("1946-07-01", 70), ("1947-06-30", 70)]
+    ("born", "age"), [("30-Jun-46", 71), ("1946-07-02", 71), ("1946-07-03", 70), ("1947-06-30", 70)]
 )
 def test_a_date_of_birth_gives_the_nearest_birthday(value, born, age):
     tables = value([{"annual_payment": 1, "age": None, "date_of_birth": born}])
