@@ -8,7 +8,7 @@ import dagster as dg
 
 from assets.metadata import materialised, specs
 from outlive.parallel import one_blas_thread
-from resources.inputs import MODELS, arguments, asset_key, inputs_of, model
+from resources.inputs import MODELS, arguments, asset_key, inputs_of, model, models_of
 from resources.releases import may_reuse, refusing_bad_input
 from resources.store import Store
 from resources.versions import version_of_function
@@ -54,7 +54,7 @@ def stage(
         inputs = inputs_of(function, **parts)
         dependencies = [*inputs, *after]
         parameters = set(inspect.signature(function).parameters)
-        models = sorted(parameters & set(MODELS))
+        models = models_of(function)
         input_tables = {name.partition(".")[0] for name in inputs}
         resources = parameters - {"progress", "release", *models, *input_tables}
         version = version_of_function(function, *map(MODELS.__getitem__, models), declared=outputs)

@@ -15,12 +15,13 @@ from outlive.mortality.forecasting.history import fitted_history
 from outlive.mortality.forecasting.models import Projections
 from outlive.settings.keys import from_text
 from outlive.settings.sections import only, sections_of
+from outlive.valuation.valued_book import ValuedBook
 from resources.frames import rows_of_parts
 from resources.store import Loaded
 from warehouse.registry import TABLES, table_of
 
 # Arguments that are built from several tables.
-MODELS: dict[str, Callable[..., Any]] = {"history": fitted_history, "projections": Projections}
+MODELS: dict[str, Callable[..., Any]] = {"history": fitted_history, "projections": Projections, "valued_book": ValuedBook,}
 
 
 class _Built(NamedTuple):
@@ -44,6 +45,11 @@ def inputs_of(function: Callable[..., Any], **parts: Sequence[str]) -> list[str]
             typed = sections_of(parameter.annotation) if name == "settings" else []
             inputs += [f"{name}.{part}" for part in parts.get(name, typed)] or [name]
     return list(dict.fromkeys(inputs))
+
+
+def models_of(function: Callable[..., Any]) -> list[str]:
+    """Return those of MODELS that its parameters name."""
+    return sorted(set(inspect.signature(function).parameters) & set(MODELS))
 
 
 def asset_key(name: str) -> dg.AssetKey:
@@ -73,5 +79,6 @@ def model(name: str, loaded: Loaded) -> Any:
     made_from = [loaded.versions[table] for table in inputs]
     if name not in _built or _built[name].made_from != made_from:
         tables = arguments(MODELS[name], loaded.frames, inputs)
-        _built[name] = _Built(made_from, MODELS[name](**tables))
+        models = {inner: model(inner, loaded) for inner in models_of(MODELS[name])}
+        _built[name] = _Built(made_from, MODELS[name](**tables, **models))
     return _built[name].model
