@@ -5,7 +5,7 @@ import polars as pl
 from data_checks.check import Offences, check
 from data_checks.loss import BUG
 from data_checks.suites import describe
-from outlive.settings.products import CPI, InflationSettings
+from outlive.settings.products import CPI, ILLUSTRATIVE_CPI
 from outlive.settings.sections import ReadsInflation
 from warehouse.tables import valuation
 
@@ -140,12 +140,14 @@ def inflation_is_chosen(
 ) -> Offences:
     """What is linked to the CPI is valued on a rate or a curve of your own."""
     inflation = settings.inflation
-    if len(inflation_curve) or inflation.cpi != InflationSettings().cpi:
+    if len(inflation_curve) or inflation.cpi is not None:
         return Offences()
     linked = policies.filter("is_cpi_linked")["count"].sum()
     subjects = [f"the benefits of {linked:,} of the policies"] if linked else []
     subjects += ["expenses"] if inflation.expenses == CPI else []
-    lines = [f"{subject} rise with the default CPI of {inflation.cpi:.1%}" for subject in subjects]
+    lines = [
+        f"{subject} rise with the default CPI of {ILLUSTRATIVE_CPI:.1%}" for subject in subjects
+    ]
     return Offences(lines, len(lines))
 
 

@@ -21,7 +21,11 @@ from resources.store import Loaded
 from warehouse.registry import TABLES, table_of
 
 # Arguments that are built from several tables.
-MODELS: dict[str, Callable[..., Any]] = {"history": fitted_history, "projections": Projections, "valued_book": ValuedBook,}
+MODELS: dict[str, Callable[..., Any]] = {
+    "history": fitted_history,
+    "projections": Projections,
+    "valued_book": ValuedBook,
+}
 
 
 class _Built(NamedTuple):

@@ -9,7 +9,13 @@ import polars as pl
 from outlive.arrays import Floats
 from outlive.names import OLDEST_AGE, PRODUCTS
 from outlive.portfolio.curves import forces
-from outlive.settings.products import CPI, InflationSettings, ProductSettings, ProductsSettings
+from outlive.settings.products import (
+    CPI,
+    ILLUSTRATIVE_CPI,
+    InflationSettings,
+    ProductSettings,
+    ProductsSettings,
+)
 from outlive.settings.sections import ReadsDependence, ReadsInflation, ReadsProducts, ReadsRunOff
 
 # No contract runs for longer than this, nor has been in force for longer.
@@ -85,7 +91,8 @@ class Assumptions:
 
     def _prices(self) -> Floats:
         yearly = np.zeros((OF_EXPENSES + 1, LONGEST))
-        yearly[LINKED] = np.log1p(self.inflation.cpi) if self.cpi_curve is None else self.cpi_curve
+        cpi = ILLUSTRATIVE_CPI if self.inflation.cpi is None else self.inflation.cpi
+        yearly[LINKED] = np.log1p(cpi) if self.cpi_curve is None else self.cpi_curve
         of_expenses = self.inflation.expenses
         yearly[OF_EXPENSES] = yearly[LINKED] if of_expenses == CPI else np.log1p(float(of_expenses))
         return np.exp(yearly.cumsum(axis=1) - yearly)

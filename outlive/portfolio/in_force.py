@@ -146,13 +146,10 @@ def _with_guarantees(policies: pl.DataFrame, day: date) -> pl.DataFrame:
 
 def _with_durations(policies: pl.DataFrame, day: date) -> pl.DataFrame:
     """Fill in the years in force from the date of issue, or failing both from a past start."""
-    refuse_policies(
-        policies.filter(pl.col("issue_date") > day),
-        f"whose issue_date is after the valuation date, {day}",
-        "Take them out, set valuation.date, or name the column in files.ignore_columns.",
-        detail=pl.format("issued {}", "issue_date"),
-    )
-    policies = policies.with_columns(since_issue=years_between(pl.col("issue_date"), pl.lit(day)))
+    issued = pl.col("issue_date")
+    # A policy issued later has no duration, and is refused only if it needs one.
+    since_issue = pl.when(issued <= day).then(years_between(issued, pl.lit(day)))
+    policies = policies.with_columns(since_issue=since_issue)
     _refuse_conflicts(policies, "duration", "issue_date", pl.col("since_issue"), day)
     start = pl.col("start_date")
     since_start = pl.when(start <= day).then(years_between(start, pl.lit(day)))

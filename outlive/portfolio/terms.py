@@ -229,7 +229,7 @@ def _require_scales(policies: pl.DataFrame, assumptions: Assumptions) -> None:
     refuse_policies(
         policies.filter(_needs_duration(assumptions), pl.col("duration").is_null()),
         "whose product has lapse rates or surrender values by duration, but that have no duration",
-        "Give each its issue_date or duration, or its own lapse_rate and surrender_value.",
+        "Give each a duration, a past issue_date, or its own lapse_rate and surrender_value.",
         detail=pl.col("product"),
     )
     first_ages = [min(one.premium_steps, default=LONGEST) for one in assumptions.by_product()]

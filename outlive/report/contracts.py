@@ -7,7 +7,7 @@ import polars as pl
 from outlive.names import PRODUCTS
 from outlive.report.figures import listed, percent
 from outlive.report.release import Release
-from outlive.settings.products import CPI
+from outlive.settings.products import CPI, ILLUSTRATIVE_CPI
 
 
 def assumptions_in_use(release: Release) -> Iterator[str]:
@@ -25,7 +25,8 @@ def assumptions_in_use(release: Release) -> Iterator[str]:
         yield f"Surrender values are {listed(values)}." if values else "A lapse pays nothing."
     if policies["is_cpi_linked"].any() or settings.get("inflation.expenses") == CPI:
         curve = release.table("inflation_curve")["file"].first()
-        rate = f"as in {curve!s}" if curve else f"by {percent(settings['inflation.cpi'])} a year"
+        cpi = ILLUSTRATIVE_CPI if settings["inflation.cpi"] is None else settings["inflation.cpi"]
+        rate = f"as in {curve!s}" if curve else f"by {percent(cpi)} a year"
         yield f"The CPI rises {rate}."
     if couples := policies.drop_nulls("spouse_age")["count"].sum():
         yield f"A spouse's life is valued too on {couples:,} of the policies."
@@ -43,6 +44,12 @@ def features_left_out(release: Release) -> Iterator[str]:
     }
     if columns := [name for name, used in is_used.items() if used]:
         yield f"The one-year loss allows for {listed(columns)}, and the run-off does not."
+    outlives_first_life = pl.col("spouse_age").is_not_null() | (pl.col("guarantee") > 0)
+    if len(policies.filter(pl.col("reserve") != 0, outlives_first_life)):
+        yield (
+            "In the one-year loss, the first life's death releases the whole `reserve`, even where "
+            "a reversion or a guarantee goes on."
+        )
 
 
 def _sources(release: Release, term: str) -> list[str]:

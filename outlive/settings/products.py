@@ -5,9 +5,11 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from outlive.names import OLDEST_AGE
-from outlive.settings.base import Number, Section
+from outlive.settings.base import Auto, Number, Section
 
 CPI = "CPI"
+# The middle of the Reserve Bank of Australia's target.
+ILLUSTRATIVE_CPI = 0.025
 
 
 def _by_policy_year(value: Any) -> Any:
@@ -58,7 +60,7 @@ class ProductsSettings(Section):
 class InflationSettings(Section):
     """How prices rise."""
 
-    cpi: Rise = 0.025
-    """The yearly rise in the CPI, if there is no inflation_curve. This is an illustration."""
+    cpi: Annotated[Rise | None, Auto] = None
+    """The yearly rise in the CPI, if there is no inflation_curve. Auto: 2.5%, with a warning."""
     expenses: Annotated[Rise | Literal["CPI"], BeforeValidator(_in_capitals)] = 0.0
     """The yearly rise in expenses, or `CPI`."""

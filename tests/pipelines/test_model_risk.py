@@ -7,6 +7,7 @@ from data_checks.valuation import model_fits_the_books_ages
 from outlive.mortality.forecasting.models import PROJECTIONS
 from outlive.report.figures import amount
 from outlive.valuation.model_risk import value_on_each_model
+from outlive.valuation.valued_book import ValuedBook
 from tests.support import command, quick_arguments
 
 
@@ -39,17 +40,11 @@ def test_the_summary_and_the_report_show_the_range(quick):
 
 def test_a_model_that_lacks_the_books_ages_says_so(quick):
     policies = quick.frame("from policies order by policy_id")
-    policies[0, "age"] = 35
-    values = value_on_each_model(
-        policies,
-        quick.projections(),
-        quick.frame("from life_table_parameters"),
-        quick.frame("from population_by_age"),
-        (1.0, None),
-        quick.frame("from yield_curve order by term"),
-        quick.value("select valuation_year from headlines"),
-        quick.settings(),
-    )
+    policies[0, "exact_age"] = 35.0
+    names = "yield_curve inflation_curve valuation_basis experience_level life_table_parameters"
+    tables = {name: quick.frame(f"from {name}") for name in [*names.split(), "population_by_age"]}
+    valued = ValuedBook(quick.settings(), policies, projections=quick.projections(), **tables)
+    values = value_on_each_model(valued)
     thesis = values.row(by_predicate=pl.col("model") == "thesis", named=True)
     assert thesis["best_estimate"] is None
     assert "a life aged 35" in thesis["note"]

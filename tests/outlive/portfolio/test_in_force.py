@@ -89,7 +89,6 @@ def test_dates_go_to_the_nearest_anniversary(cells, terms):
         ("start_date,deferment", "2030-01-01,0", "deferment is not what start_date gives"),
         ("guarantee_end_date,guarantee", "2030-01-01,5", "guarantee is not what"),
         ("issue_date,duration", "2010-01-01,2", "duration is not what issue_date gives"),
-        ("issue_date", "2017-01-02", "issue_date is after the valuation date"),
         ("reversion,spouse_sex,spouse_age,spouse_dob", "1,f,60,1940-01-01", "spouse_age is not"),
         ("end_date,term", "2030-01-01,12", "term is not what end_date gives"),
         ("end_date,deferment", "2020-01-01,5", "falls within their deferment"),
