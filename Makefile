@@ -28,6 +28,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.aggregation
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.pension_annuity
+	$(BIN)/python -m benchmarks.million_pensions
 	$(BIN)/python -m benchmarks.challengers $(ARGS)/other
 	$(BIN)/python -m benchmarks.posterior $(ARGS)/australia
 	$(BIN)/python -m benchmarks.recovery $(ARGS)/australia

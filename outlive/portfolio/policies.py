@@ -118,7 +118,7 @@ class RatedBook:
         of_first, of_spouses, of_both = np.split(
             q, np.cumsum([len(self.policies), len(self._couples)])
         )
-        together, apart = both_deaths.py_func(of_both, of_spouses, self._couple_share)
+        together, apart = both_deaths(of_both, of_spouses, self._couple_share)
         of_both[:] = together + apart
         of_first[self._couples] -= of_both
         of_spouses -= of_both

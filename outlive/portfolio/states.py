@@ -7,12 +7,17 @@ in none of the states. Each life's death is uniform over its year, and lapses fa
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from outlive.compiled import njit
 
 # These let the compiler drop the states that a kind of contract cannot reach.
 FAST_MATH = {"nnan", "nsz", "contract"}
-inlined = njit(forceinline=True, fastmath=FAST_MATH, error_model="numpy", _nrt=False)
+# `_nrt` is private to numba. Turning it off ends the counting of references, and halves the time.
+_OPTIONS = {"fastmath": FAST_MATH, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Unlike `njit`, this does not compile a function anew for each constant that it is given.
+inlined = register_jitable(forceinline=True, **_OPTIONS)
+kernel = njit(cache=True, nogil=True, **_OPTIONS)
 
 
 class States(NamedTuple):
@@ -126,6 +131,18 @@ def plus(values: States, factor: float, others: States) -> States:
 def times(factor: float, values: States) -> States:
     """Return factor·values."""
     return plus(States(0.0, 0.0, 0.0, 0.0, 0.0), factor, values)
+
+
+@inlined
+def multiply(values: States, others: States) -> States:
+    """Return the product of the two numbers of each state."""
+    return States(
+        values.both * others.both,
+        values.first * others.first,
+        values.spouse * others.spouse,
+        values.spouse_guaranteed * others.spouse_guaranteed,
+        values.guaranteed * others.guaranteed,
+    )
 
 
 @inlined

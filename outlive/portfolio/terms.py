@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from outlive.names import OLDEST_AGE, PRODUCTS
+from outlive.parallel import in_parallel
 from outlive.portfolio.assumptions import LEVEL, LINKED, LONGEST, UNLINKED, Assumptions
 from outlive.portfolio.in_force import refuse_policies
 from outlive.portfolio.timing import IN_ADVANCE, OF_ANNUITY
@@ -16,6 +17,7 @@ EVERY_AMOUNT = [*AMOUNTS, "annual_expense", "surrender_value"]
 ANNUITY, SUM_INSURED, RIDER, PREMIUM, EXPENSE, SURRENDER = range(len(EVERY_AMOUNT))
 AGES_IN_SEX = OLDEST_AGE + 1
 NO_SPOUSE = -1
+_RECORDS_IN_BLOCK = 16_384
 
 # Times are in years from the valuation date. A cohort is numbered 121·sex + its whole age then.
 TERMS = np.dtype(
@@ -103,23 +105,33 @@ def tabulate_terms(
         | _scale_rows(assumptions)
     )
     amounts = {name: pl.col(name) for name in AMOUNTS} | _defaulted_amounts(assumptions)
-    return policies.select(**terms), policies.select(**amounts).cast(pl.Float64)
+    # Run lazily, an expression that several terms share is worked out once.
+    return policies.lazy().select(**terms).collect(), policies.select(**amounts).cast(pl.Float64)
 
 
 def as_records(terms: pl.DataFrame, amounts: np.ndarray) -> np.ndarray:
     """Return the terms, with their amounts (n, 6), as an array of TERMS."""
     records = np.zeros(len(terms), TERMS)
-    records["amounts"] = amounts
-    for column in terms:
-        # Most books leave most terms at nil, and each field takes a pass over all the records.
-        if column.ne(0).any():
-            records[column.name] = column.to_numpy()
+    # Most books leave most terms at nil.
+    fields = {column.name: column.to_numpy() for column in terms if column.ne(0).any()}
+    fields["amounts"] = amounts
+
+    # Each field takes a pass over the records, so they are filled in blocks that stay in the cache.
+    def fill_block(first: int) -> None:
+        block = slice(first, first + _RECORDS_IN_BLOCK)
+        for name, values in fields.items():
+            records[name][block] = values[block]
+
+    in_parallel(fill_block, range(0, len(records), _RECORDS_IN_BLOCK))
     return records
 
 
 def _position(name: str, among: Sequence[str] | Sequence[int]) -> pl.Expr:
-    places = range(len(among))
-    return pl.col(name).replace_strict(among, places, default=0, return_dtype=pl.Int16)
+    """Return each value's place in a short list, or 0 if it is not there."""
+    position = pl.lit(0, pl.Int16)
+    for place, value in enumerate(among[1:], start=1):
+        position += pl.col(name).eq_missing(value).cast(pl.Int16) * place
+    return position
 
 
 def _of_product(values: Sequence[float]) -> pl.Expr:

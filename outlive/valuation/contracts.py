@@ -48,8 +48,13 @@ class GroupedBook:
         )
         self.amounts = amounts.to_numpy()
         first_policies, self.class_of = classify(terms)
-        totals = [np.bincount(self.class_of, self.count * column) for column in self.amounts.T]
-        self.class_terms = as_records(terms[first_policies], np.column_stack(totals))
+        totals = np.zeros((len(first_policies), amounts.width), order="F")
+        for amount, of_one_life in enumerate(self.amounts.T):
+            if of_one_life.any():
+                totals[:, amount] = np.bincount(self.class_of, self.count * of_one_life)
+        if len(first_policies) < len(terms):
+            terms = terms[first_policies]
+        self.class_terms = as_records(terms, totals)
         self._take_basis(basis)
 
     @cached_property
@@ -105,8 +110,27 @@ class GroupedBook:
 def classify(terms: pl.DataFrame) -> tuple[Ints, Ints]:
     """Return the first row of each class of equal rows, and the class of each row."""
     varying = [column.name for column in terms if column.min() != column.max()]
-    first_equal = pl.min("index").over(varying or terms.columns[0])
-    first = terms.with_row_index().select(first_equal).to_series().to_numpy()
+    terms = terms.select(varying or terms.columns[0])
+    first = _first_alike(terms.hash_rows().to_numpy())
+    # A row that shares only its hash with an earlier one is left in a class by itself.
+    later = np.flatnonzero(first != np.arange(len(first)))
+    for column in terms:
+        strays = later[column[later].ne_missing(column[first[later]]).to_numpy()]
+        first[strays] = strays
     is_first = first == np.arange(len(first))
     class_numbers = np.cumsum(is_first) - 1
     return np.flatnonzero(is_first), class_numbers[first]
+
+
+def _first_alike(hashes: np.ndarray) -> Ints:
+    """Return, for each hash, the first place of one with the same leading bits."""
+    # With its place in its last bits, one sort of numbers does the work of a far slower grouping.
+    count = len(hashes)
+    place_bits = np.uint64(2 ** count.bit_length() - 1)
+    keys = (hashes & ~place_bits) | np.arange(count, dtype=np.uint64)
+    keys.sort()
+    places = (keys & place_bits).view(np.int64)
+    starts = np.flatnonzero(np.append(True, (keys[1:] ^ keys[:-1]) > place_bits))
+    first = np.empty(count, np.int64)
+    first[places] = np.repeat(places[starts], np.diff(starts, append=count))
+    return first

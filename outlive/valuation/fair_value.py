@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from outlive.arrays import Floats
-from outlive.compiled import njit
 from outlive.names import PRODUCTS
 from outlive.parallel import in_parallel
 from outlive.portfolio.assumptions import Scales
@@ -17,18 +16,30 @@ from outlive.portfolio.payments import (
     due_in,
     first_state,
     instalments,
-    is_plain,
     overlap,
     weights_of,
 )
+from outlive.portfolio.shortcuts import (
+    ANY_CONTRACT,
+    ANY_PENSION,
+    COUPLES_PENSION,
+    GUARANTEED_PENSION,
+    PLAIN_CONTRACT,
+    PLAIN_PENSION,
+    Features,
+    fits,
+    local_copy,
+    reachable,
+    restate,
+)
 from outlive.portfolio.states import (
-    FAST_MATH,
     Chances,
     States,
     after_deaths,
     after_lapses,
     expectation,
     inlined,
+    kernel,
 )
 from outlive.portfolio.terms import (
     ANNUITY,
@@ -115,7 +126,7 @@ def at_times(flows: Floats) -> Floats:
 Tables = tuple[Floats, Floats, Floats, Floats]  # q, riders' shares, timing and discount factors
 
 
-@njit(cache=True, nogil=True, fastmath=FAST_MATH)
+@kernel
 def _project(
     classes: np.ndarray,
     tables: Tables,
@@ -127,32 +138,40 @@ def _project(
     """Add each class's expected cash flows to `flows`, and fill in its `unit_values`."""
     for i in range(len(classes)):
         contract = classes[i]
-        of_product = flows[contract.product]
-        # The same work is compiled twice, as most of it drops out for a plain contract.
-        if is_plain(contract):
-            _project_one(contract, True, tables, shock, scales, unit_values[i], of_product)
+        results = (unit_values[i], flows[contract.product])
+        if fits(contract, PLAIN_PENSION):
+            _project_one(contract, PLAIN_PENSION, tables, shock, scales, results)
+        elif fits(contract, COUPLES_PENSION):
+            _project_one(contract, COUPLES_PENSION, tables, shock, scales, results)
+        elif fits(contract, GUARANTEED_PENSION):
+            _project_one(contract, GUARANTEED_PENSION, tables, shock, scales, results)
+        elif fits(contract, ANY_PENSION):
+            _project_one(contract, ANY_PENSION, tables, shock, scales, results)
+        elif fits(contract, PLAIN_CONTRACT):
+            _project_one(contract, PLAIN_CONTRACT, tables, shock, scales, results)
         else:
-            _project_one(contract, False, tables, shock, scales, unit_values[i], of_product)
+            _project_one(contract, ANY_CONTRACT, tables, shock, scales, results)
 
 
 @inlined
 def _project_one(
-    contract: Contract,
-    plain: bool,
+    record: Contract,
+    features: Features,
     tables: Tables,
     shock: float,
     scales: Scales,
-    unit_values: Floats,
-    flows: Floats,
+    results: tuple[Floats, Floats],
 ) -> None:
+    contract = local_copy(record)
+    restate(contract, features)
     q, shares, timing, discount = tables
+    unit_values, flows = results
     amounts = contract.amounts
     opening = first_state(contract)
     index = 1.0
     for t in range(contract.years):
         chances = chances_in(contract, t, q, shock, scales)
-        if plain:
-            opening = States(0.0, opening.first, 0.0, 0.0, 0.0)
+        opening = reachable(opening, features)
         closing = after_deaths(opening, chances)
         due = due_in(contract, t, index, scales)
         year = (t, opening, closing, chances)

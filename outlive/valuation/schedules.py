@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from outlive.arrays import Floats, Ints
-from outlive.compiled import njit
 from outlive.portfolio.assumptions import Scales
 from outlive.portfolio.payments import (
+    Contract,
     Outgo,
     Year,
     at_exact_age,
@@ -16,7 +16,18 @@ from outlive.portfolio.payments import (
     value_of_year,
     year_of,
 )
-from outlive.portfolio.states import STATE_COUNT, add_states, inlined, only, read_states
+from outlive.portfolio.shortcuts import (
+    ANY_CONTRACT,
+    ANY_PENSION,
+    PLAIN_CONTRACT,
+    PLAIN_PENSION,
+    Features,
+    fits,
+    local_copy,
+    reachable,
+    restate,
+)
+from outlive.portfolio.states import STATE_COUNT, add_states, inlined, kernel, only, read_states
 from outlive.portfolio.terms import RIDER
 from outlive.valuation.contracts import GroupedBook
 
@@ -50,7 +61,10 @@ def tabulate(
         np.zeros((lines, RESERVES + 1, STATE_COUNT)),
         np.zeros((lines, RIDER_SHARE + 1)),
     )
-    _add_outgo(contracts, row_of, book.shares, book.timing(forces), book.scales, schedules)
+    # Taking a row's contracts together keeps its lines in the processor's cache.
+    order = np.argsort(row_of, kind="stable")
+    tables = (book.shares, book.timing(forces))
+    _add_outgo(contracts, order, row_of, tables, book.scales, schedules)
     _fill_reserves(schedules, book.q, np.exp(-forces), book.scales)
     return schedules
 
@@ -71,38 +85,62 @@ def year_in(by_state: Floats, others: Floats, line: int) -> Year:
     return Year(start, end, read_states(by_state[line, SURRENDERS]))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _add_outgo(
     contracts: np.ndarray,
+    order: Ints,
     row_of: Ints,
-    shares: Floats,
-    timing: Floats,
+    tables: tuple[Floats, Floats],
     scales: Scales,
     schedules: Schedules,
 ) -> None:
+    for k in range(len(order)):
+        contract = contracts[order[k]]
+        row = row_of[order[k]]
+        # A couple may share a row with a guaranteed one, so it needs every state's payments.
+        if fits(contract, PLAIN_PENSION):
+            _add_contract(contract, PLAIN_PENSION, row, tables, scales, schedules)
+        elif fits(contract, ANY_PENSION):
+            _add_contract(contract, ANY_PENSION, row, tables, scales, schedules)
+        elif fits(contract, PLAIN_CONTRACT):
+            _add_contract(contract, PLAIN_CONTRACT, row, tables, scales, schedules)
+        else:
+            _add_contract(contract, ANY_CONTRACT, row, tables, scales, schedules)
+
+
+@inlined
+def _add_contract(
+    record: Contract,
+    features: Features,
+    row: int,
+    tables: tuple[Floats, Floats],
+    scales: Scales,
+    schedules: Schedules,
+) -> None:
+    contract = local_copy(record)
+    restate(contract, features)
+    shares, timing = tables
     _, first_line, by_state, others = schedules
-    for i in range(len(contracts)):
-        contract = contracts[i]
-        rider_shares = shares[contract.cause]
-        index = 1.0
-        for t in range(contract.years):
-            share = at_exact_age(rider_shares, contract.cohort, contract.age_fraction, t)
-            due = due_in(contract, t, index, scales)
-            year = year_of(contract, t, due, timing, share)
-            line = first_line[row_of[i]] + t
-            add_states(by_state[line, OPENING_START], year.start.opening)
-            add_states(by_state[line, CLOSING_START], year.start.closing)
-            add_states(by_state[line, OPENING_END], year.end.opening)
-            add_states(by_state[line, CLOSING_END], year.end.closing)
-            add_states(by_state[line, SURRENDERS], year.surrender)
+    index = 1.0
+    for t in range(contract.years):
+        share = at_exact_age(shares[contract.cause], contract.cohort, contract.age_fraction, t)
+        due = due_in(contract, t, index, scales)
+        year = year_of(contract, t, due, timing, share)
+        line = np.uint64(first_line[row] + t)  # unsigned, so never tested for being negative
+        add_states(by_state[line, OPENING_START], reachable(year.start.opening, features))
+        add_states(by_state[line, CLOSING_START], reachable(year.start.closing, features))
+        add_states(by_state[line, OPENING_END], reachable(year.end.opening, features))
+        add_states(by_state[line, CLOSING_END], reachable(year.end.closing, features))
+        add_states(by_state[line, SURRENDERS], reachable(year.surrender, features))
+        if features.spouse:
             others[line, APART_START] += year.start.apart
             others[line, APART_END] += year.end.apart
-            others[line, RIDER_PAID] += due.cover * contract.amounts[RIDER]
-            others[line, RIDER_SHARE] = share
-            index *= 1 + contract.indexation
+        others[line, RIDER_PAID] += due.cover * contract.amounts[RIDER]
+        others[line, RIDER_SHARE] = share
+        index *= 1 + contract.indexation
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fill_reserves(schedules: Schedules, q: Floats, discount: Floats, scales: Scales) -> None:
     """Work back from the last year, by the recursion for a prospective reserve."""
     rows, first_line, by_state, others = schedules

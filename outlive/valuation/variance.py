@@ -12,37 +12,49 @@ import numpy as np
 import polars as pl
 
 from outlive.arrays import Floats
-from outlive.compiled import njit
 from outlive.parallel import in_parallel
 from outlive.portfolio.assumptions import Scales
 from outlive.portfolio.payments import (
+    Contract,
+    Outgo,
     Year,
     at_exact_age,
     chances_in,
     due_in,
     first_state,
+    pay_year,
     year_of,
+)
+from outlive.portfolio.shortcuts import (
+    ANY_CONTRACT,
+    COUPLES_PENSION,
+    PLAIN_CONTRACT,
+    PLAIN_PENSION,
+    Features,
+    fits,
+    local_copy,
+    reachable,
+    restate,
 )
 from outlive.portfolio.states import (
     BOTH,
-    FAST_MATH,
-    FIRST,
-    STATE_COUNT,
     Chances,
-    add_states,
+    States,
     after_deaths,
+    after_lapses,
+    expectation,
     inlined,
+    kernel,
+    multiply,
     only,
+    plus,
+    times,
 )
 from outlive.portfolio.terms import RIDER
 from outlive.valuation.contracts import GroupedBook, classify
 from outlive.valuation.interest import Returns
 
 _CONTRACTS_IN_BATCH = 20_000
-# The rows of the working array: the probability of each state, and E[PV so far·discount; state],
-# at the year's start and then at its end. One more column stands for a contract that has ended.
-_OPENING, _OPENING_PRODUCT, _CLOSING, _CLOSING_PRODUCT = range(4)
-_ENDED = STATE_COUNT
 
 
 @dataclass(frozen=True)
@@ -90,11 +102,19 @@ def poolable_variances(book: GroupedBook, forces: Floats, returns: Returns) -> F
     first, shape_of = classify(
         pl.DataFrame(proportions, orient="row").with_columns(of=book.class_of)
     )
-    contracts = book.class_terms[book.class_of[first]]
-    contracts["amounts"] = proportions[first]
-    batches = np.array_split(contracts, len(contracts) // _CONTRACTS_IN_BATCH + 1)
-    variances = in_parallel(lambda batch: _variances(batch, tables, book.scales), batches)
-    return np.concatenate(variances)[shape_of] * sizes**2
+    variances = np.empty(len(first))
+
+    def work_out_batch(start: int) -> None:
+        batch = slice(start, start + _CONTRACTS_IN_BATCH)
+        contracts = book.class_terms.take(book.class_of[first[batch]])
+        contracts["amounts"] = proportions[first[batch]]
+        _fill_variances(contracts, tables, book.scales, variances[batch])
+
+    in_parallel(work_out_batch, range(0, len(first), _CONTRACTS_IN_BATCH))
+    return variances[shape_of] * sizes**2
+
+
+_Tables = tuple[Floats, Floats, Floats, Floats]  # q, riders' shares, timing and discount moments
 
 
 class _Discount(NamedTuple):
@@ -105,97 +125,110 @@ class _Discount(NamedTuple):
     square_so_far: float  # E[V²]
 
 
-@njit(cache=True, nogil=True, fastmath=FAST_MATH)
-def _variances(
-    contracts: np.ndarray, tables: tuple[Floats, Floats, Floats, Floats], scales: Scales
-) -> Floats:
-    """Work forward through each contract's years, adding up the mean squares of two values.
+class _Payment(NamedTuple):
+    """The outgo X at one end of a year, before surrenders: a part for each of its two states."""
+
+    opening: States
+    closing: States
+    mean_opening: States  # E[the opening part; closing state]
+    mean: States  # E[X; closing state]
+
+
+@kernel
+def _fill_variances(
+    contracts: np.ndarray, tables: _Tables, scales: Scales, variances: Floats
+) -> None:
+    for i in range(len(contracts)):
+        contract = contracts[i]
+        if fits(contract, PLAIN_PENSION):
+            variances[i] = _variance(contract, PLAIN_PENSION, tables, scales)
+        elif fits(contract, COUPLES_PENSION):
+            variances[i] = _variance(contract, COUPLES_PENSION, tables, scales)
+        elif fits(contract, PLAIN_CONTRACT):
+            variances[i] = _variance(contract, PLAIN_CONTRACT, tables, scales)
+        else:
+            variances[i] = _variance(contract, ANY_CONTRACT, tables, scales)
+
+
+@inlined
+def _variance(record: Contract, features: Features, tables: _Tables, scales: Scales) -> float:
+    """Work forward through the contract's years, adding up the mean squares of two values.
 
     One is the present value itself, and the other that of its expected payments.
     """
+    contract = local_copy(record)
+    restate(contract, features)
     q, shares, timing, moments = tables
-    variances = np.empty(len(contracts))
-    work = np.empty((_CLOSING_PRODUCT + 1, _ENDED + 1))
-    for i in range(len(contracts)):
-        contract = contracts[i]
-        rider_shares = shares[contract.cause]
-        work[:] = 0.0
-        add_states(work[_OPENING], first_state(contract))
-        index = square_so_far = 1.0
-        square = square_of_expected = product_of_expected = 0.0
-        for t in range(contract.years):
-            v = _Discount(moments[0, t], moments[1, t], square_so_far)
-            share = at_exact_age(rider_shares, contract.cohort, contract.age_fraction, t)
-            due = due_in(contract, t, index, scales)
-            chances = chances_in(contract, t, q, 1.0, scales)
-            deaths = (work[_OPENING, BOTH] + work[_OPENING, FIRST]) * chances.first
-            rider = due.cover * contract.amounts[RIDER]
-            square += square_so_far * v.square * deaths * share * (1 - share) * rider**2
+    opening = first_state(contract)
+    products = times(0.0, opening)  # E[PV so far·V; state]
+    index = square_so_far = 1.0
+    square = square_of_expected = product_of_expected = 0.0
+    for t in range(contract.years):
+        opening = reachable(opening, features)
+        products = reachable(products, features)
+        v = _Discount(moments[0, t], moments[1, t], square_so_far)
+        share = at_exact_age(shares[contract.cause], contract.cohort, contract.age_fraction, t)
+        due = due_in(contract, t, index, scales)
+        chances = chances_in(contract, t, q, 1.0, scales)
+        year = year_of(contract, t, due, timing, share)
 
-            added, start, end = _step(work, year_of(contract, t, due, timing, share), chances, v)
-            square += added
-            added, product_of_expected = _pay(1.0, product_of_expected, start, end, v)
-            square_of_expected += added
-            square_so_far *= v.square
-            index *= 1 + contract.indexation
-        # What is left of a certain payment is rounding.
-        variance = square - square_of_expected
-        variances[i] = variance if variance > 1e-13 * square else 0.0
-    return variances
+        deaths = (opening.both + opening.first) * chances.first
+        rider = due.cover * contract.amounts[RIDER]
+        square += square_so_far * v.square * deaths * share * (1 - share) * rider**2
+        year_square, year_products = _moments_of_year(year, opening, chances, v)
+        start, end, products = pay_year(year, products, chances)
+        square += 2 * (start + v.mean * end) + square_so_far * year_square
+        products = plus(times(v.mean, products), square_so_far, year_products)
 
-
-@inlined
-def _pay(
-    probability: float, product: float, start: float, end: float, v: _Discount
-) -> tuple[float, float]:
-    """Return what a year's payments add to the mean square, and the new E[PV so far·discount].
-
-    They are made with this probability, and `product` is that expectation over the same event.
-    """
-    weight = probability * v.square_so_far
-    own_square = start**2 + 2 * start * end * v.mean + end**2 * v.square
-    added = 2 * product * (start + v.mean * end) + weight * own_square
-    return added, product * v.mean + weight * (start * v.mean + end * v.square)
+        start, end, opening = pay_year(year, opening, chances)
+        added, product_of_expected = _pay(product_of_expected, start, end, v)
+        square_of_expected += added
+        square_so_far *= v.square
+        index *= 1 + contract.indexation
+    # What is left of a certain payment is rounding.
+    variance = square - square_of_expected
+    return variance if variance > 1e-13 * square else 0.0
 
 
 @inlined
-def _step(work: Floats, year: Year, chances: Chances, v: _Discount) -> tuple[float, float, float]:
-    """Move the working array on a year, by every way from one state to another.
+def _pay(product: float, start: float, end: float, v: _Discount) -> tuple[float, float]:
+    """Return what a year's certain payments add to the mean square, and the new E[PV so far·V]."""
+    year_square = start**2 + 2 * start * end * v.mean + end**2 * v.square
+    added = 2 * product * (start + v.mean * end) + v.square_so_far * year_square
+    return added, product * v.mean + v.square_so_far * (start * v.mean + end * v.square)
 
-    Returns what that adds to the mean square, and the expected payments at the start and the end.
-    """
-    added = mean_start = mean_end = 0.0
-    for old in range(STATE_COUNT):
-        if not work[_OPENING, old]:
-            continue
-        moves = after_deaths(only(old), chances)
-        apart = chances.apart * (old == BOTH)
-        ending = 1.0
-        for new in range(_ENDED + 1):
-            chance = ending if new == _ENDED else moves[new]
-            ending -= chance
-            if chance <= 0:
-                continue
-            start = year.start.opening[old] + apart * year.start.apart
-            end = year.end.opening[old] + apart * year.end.apart
-            if new != _ENDED:
-                start += year.start.closing[new]
-                end += year.end.closing[new]
-            lapse = chances.lapse * (new <= FIRST)
-            for lapses in range(1 + (lapse > 0)):
-                way = chance * (lapse if lapses else 1 - lapse)
-                paid = end + year.surrender[new] if lapses else end
-                probability = way * work[_OPENING, old]
-                square, product = _pay(
-                    probability, way * work[_OPENING_PRODUCT, old], start, paid, v
-                )
-                work[_CLOSING, _ENDED if lapses else new] += probability
-                work[_CLOSING_PRODUCT, _ENDED if lapses else new] += product
-                added += square
-                mean_start += probability * start
-                mean_end += probability * paid
-    for state in range(STATE_COUNT):
-        work[_OPENING, state] = work[_CLOSING, state]
-        work[_OPENING_PRODUCT, state] = work[_CLOSING_PRODUCT, state]
-        work[_CLOSING, state] = work[_CLOSING_PRODUCT, state] = 0.0
-    return added, mean_start, mean_end
+
+@inlined
+def _moments_of_year(
+    year: Year, opening: States, chances: Chances, v: _Discount
+) -> tuple[float, States]:
+    """Return E[Y²] and E[Y·v; next state], where Y is the value of a year's outgo at its start."""
+    start = _payment(year.start, opening, chances)
+    end = _payment(year.end, opening, chances)
+    products = plus(times(v.mean, start.mean), v.square, end.mean)
+    surrenders = multiply(after_deaths(opening, chances), year.surrender)
+    square = (
+        _mean_product(start, start, opening)
+        + 2 * v.mean * _mean_product(start, end, opening)
+        + v.square * _mean_product(end, end, opening)
+        + chances.lapse
+        * expectation(plus(times(2.0, products), v.square, surrenders), year.surrender)
+    )
+    return square, after_lapses(products, chances.lapse)
+
+
+@inlined
+def _payment(outgo: Outgo, opening: States, chances: Chances) -> _Payment:
+    of_opening = plus(outgo.opening, chances.apart * outgo.apart, only(BOTH))
+    mean_opening = after_deaths(multiply(opening, of_opening), chances)
+    mean_closing = multiply(after_deaths(opening, chances), outgo.closing)
+    return _Payment(of_opening, outgo.closing, mean_opening, plus(mean_opening, 1.0, mean_closing))
+
+
+@inlined
+def _mean_product(one: _Payment, other: _Payment, opening: States) -> float:
+    return (
+        expectation(opening, multiply(one.opening, other.opening))
+        + expectation(one.mean_opening, other.closing)
+        + expectation(other.mean, one.closing)
+    )
