@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from outlive.risk.distribution import Distribution
     from outlive.valuation.annuities import life_annuity
     from outlive.valuation.bounds import Bounds, present_value
+    from outlive.valuation.inflation import Linked
     from outlive.valuation.interest import Returns
-    from outlive.valuation.mix import Market, greatest_target, least_provision
+    from outlive.valuation.mix import Market, greatest_chance, greatest_target, least_provision
     from outlive.valuation.ruin import Surplus
 
 __all__ = [
@@ -29,11 +30,13 @@ __all__ = [
     "Draws",
     "Factors",
     "InputError",
+    "Linked",
     "Market",
     "Returns",
     "Surplus",
     "aggregate",
     "aggregate_joint",
+    "greatest_chance",
     "greatest_target",
     "least_provision",
     "life_annuity",
@@ -54,8 +57,10 @@ _MODULES = {
     "life_annuity": "outlive.valuation.annuities",
     "Bounds": "outlive.valuation.bounds",
     "present_value": "outlive.valuation.bounds",
+    "Linked": "outlive.valuation.inflation",
     "Returns": "outlive.valuation.interest",
     "Market": "outlive.valuation.mix",
+    "greatest_chance": "outlive.valuation.mix",
     "greatest_target": "outlive.valuation.mix",
     "least_provision": "outlive.valuation.mix",
     "Surplus": "outlive.valuation.ruin",

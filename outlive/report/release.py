@@ -11,7 +11,7 @@ import polars as pl
 from outlive.dates import in_words, year_gone
 from outlive.report.book import distant_dates, left_out, stale_valuation
 from outlive.report.figures import percent
-from outlive.settings.model import InvestmentSettings
+from outlive.settings.investment import InvestmentSettings
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import softmax
 
 from outlive.arrays import Floats
 from outlive.errors import InputError
@@ -17,6 +17,7 @@ from outlive.risk import distortions
 from outlive.risk.arguments import as_floats, require_number
 from outlive.risk.distortions import Distortion, require_level
 from outlive.risk.distribution import Distribution
+from outlive.risk.elliptical import Elliptical, normal
 
 
 def mean(loss: Distribution) -> Floats:
@@ -56,15 +57,55 @@ def covariance(loss: Distribution, total: float) -> Floats:
     return 1 + (loss.values - centre) * slope
 
 
-def elliptical(loss: Distribution, level: float) -> Floats:
-    """Return the weights that would give E[X | L > VaR] if the parts were jointly normal.
+def elliptical(loss: Distribution, level: float, family: Elliptical | None = None) -> Floats:
+    """Return the weights that would give E[X | L > VaR] if the parts were jointly elliptical.
 
-    The shares add up to the normal law's tail expectation, not to this distribution's (Dhaene et
-    al., lecture 4).
+    The family is from `outlive.risk.elliptical`, and is the normal by default. The shares add up to
+    the tail expectation of its member with this mean and variance, not to this distribution's
+    (Dhaene et al., lecture 4).
     """
     require_level(level)
-    hazard = np.exp(-(ndtri(level) ** 2) / 2) / np.sqrt(2 * np.pi) / (1 - level)
-    return covariance(loss, loss.mean() + hazard * loss.sd())
+    if family is None:
+        family = normal()
+    if not isinstance(family, Elliptical):
+        raise InputError(
+            f"family must be a law from outlive.risk.elliptical, and {family!r} is not."
+        )
+    standard_deviations = family.tail_expectation(level) / family.variance**0.5
+    return covariance(loss, loss.mean() + standard_deviations * loss.sd())
+
+
+def esscher(loss: Distribution, total: float) -> Floats:
+    """Return the weights of Wang's allocation, exp(λL)/E[exp(λL)], whose shares add up to `total`.
+
+    λ is solved for on the distribution itself. For normal parts the rule is `covariance` (Dhaene et
+    al., lecture 6).
+    """
+    require_number("total", total)
+    is_possible = loss.probabilities > 1e-300
+    values = loss.values[is_possible]
+    if not values[0] < total < values[-1]:
+        raise InputError(
+            f"total must lie between the least loss and the greatest, {values[0]:g} and "
+            f"{values[-1]:g}, and {total:g} does not."
+        )
+    from scipy.optimize import brentq  # slow to import
+
+    excess = (values - total) / loss.sd()
+    log_probabilities = np.log(loss.probabilities[is_possible])
+
+    def tilted(tilt: float) -> Floats:
+        return softmax(log_probabilities + tilt * excess)
+
+    def mean_excess(tilt: float) -> float:
+        return float(tilted(tilt) @ excess)
+
+    reach = 1.0
+    while mean_excess(-reach) > 0 or mean_excess(reach) < 0:
+        reach *= 2
+    mass = np.zeros_like(loss.values)
+    mass[is_possible] = tilted(brentq(mean_excess, -reach, reach, xtol=1e-14, maxiter=500))
+    return _per_probability(loss, mass)
 
 
 def fischer_power(loss: Distribution, level: float) -> float:

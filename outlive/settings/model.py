@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from outlive.arrays import correlation_matrix
-from outlive.names import BASE_SCENARIO, JOINED, OLDEST_AGE, RISK_FREE, in_order, members
+from outlive.names import BASE_SCENARIO, JOINED, OLDEST_AGE, in_order, members
 from outlive.settings.base import Auto, Number, Section
+from outlive.settings.investment import InvestmentSettings
 from outlive.settings.long_run import LongRunSettings
 from outlive.settings.products import InflationSettings, ProductsSettings
 
@@ -322,37 +322,6 @@ class RunOffSettings(Section):
     """When each premium is paid, in the one-year loss and the run-off."""
     draws: Annotated[int, Field(ge=200, le=20_000), Number] = 4000
     """Simulated run-offs of mortality behind the provisions and the capital against ruin."""
-
-
-class InvestmentSettings(Section):
-    """The assets in which the provision is invested."""
-
-    assets: Annotated[list[str], Field(min_length=1)] = ["credit", "equities"]
-    """The risky assets. These and their figures are an illustration: give your own."""
-    excess_returns: list[Annotated[float, Field(ge=-0.2, le=0.2), Number]] = [0.01, 0.04]
-    """Each one's expected yearly return above the yield curve's."""
-    volatilities: list[Annotated[float, Field(gt=0, le=0.5), Number]] = [0.04, 0.16]
-    """The yearly standard deviation of each one's log-return."""
-    correlation: float | list[list[float]] = 0.3
-    """Of every pair of them, or as a matrix."""
-    mix: list[NonNegative] = [0.4, 0.1]
-    """Each one's constant share. The rest earns the yield curve's forward rates, with no risk."""
-
-    @model_validator(mode="after")
-    def _describes_each_asset(self) -> Self:
-        if len({*self.assets, RISK_FREE}) <= len(self.assets):
-            raise ValueError(f"investment.assets need names of their own, other than {RISK_FREE}")
-        for name in ("excess_returns", "volatilities", "mix"):
-            if len(getattr(self, name)) != len(self.assets):
-                raise ValueError(f"investment.{name} needs a number for each of {self.assets}")
-        if sum(self.mix) > 1 + 1e-9:
-            raise ValueError(f"investment.mix sums to {sum(self.mix):.12g}, and can be at most 1")
-        if correlation_matrix(self.correlation, len(self.assets)) is None:
-            raise ValueError(
-                "investment.correlation must make a symmetric, positive definite matrix, with a "
-                "row for each asset and ones on its diagonal"
-            )
-        return self
 
 
 class RuinSettings(Section):

@@ -64,3 +64,7 @@ class InflationSettings(Section):
     """The yearly rise in the CPI, if there is no inflation_curve. Auto: 2.5%, with a warning."""
     expenses: Annotated[Rise | Literal["CPI"], BeforeValidator(_in_capitals)] = 0.0
     """The yearly rise in expenses, or `CPI`."""
+    volatility: Annotated[float, Field(ge=0, le=0.1), Number] = 0
+    """The standard deviation of each year's inflation, for the run-off of CPI-linked benefits."""
+    correlation: Annotated[float, Field(ge=-1, le=1), Number] = 0
+    """Of a year's surprise in inflation with that in the mix's return."""

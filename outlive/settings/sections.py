@@ -9,12 +9,12 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Protocol
 
+from outlive.settings.investment import InvestmentSettings
 from outlive.settings.model import (
     DependenceSettings,
     FileSettings,
     ForecastSettings,
     IcdSettings,
-    InvestmentSettings,
     LifeTableSettings,
     McmcSettings,
     ModelSettings,

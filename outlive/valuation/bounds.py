@@ -3,8 +3,10 @@
 With V_t the discount factor and Z standard normal, each bound is Σ x_t·E[V_t]·exp(l_t·Z − l_t²/2).
 In the upper one l_t is ± the standard deviation of log V_t. In the lower one, which is the present
 value given a weighted sum of the returns, it is the covariance of log V_t with that sum.
+Where the volatility is random, each bound is the mixture of those for each volatility.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -16,7 +18,10 @@ from outlive.arrays import Floats
 from outlive.errors import InputError
 from outlive.risk.arguments import finite_array, require_between, require_type, whole_number
 from outlive.risk.distribution import Distribution
+from outlive.valuation.inflation import Linked
 from outlive.valuation.interest import Returns
+from outlive.valuation.mixing import variance_grid
+from outlive.valuation.sums import LognormalSum, accumulated, discounted
 
 Conditioning = Literal["mean", "best", "own"]
 POINTS = 2**20
@@ -79,6 +84,7 @@ def present_value(
     probabilities: ArrayLike | None = None,
     conditioning: Conditioning = "mean",
     points: int = POINTS,
+    linked: Linked | None = None,
 ) -> Bounds:
     """Bound the present value Σ x_t·V_t of payments x_t, under random returns.
 
@@ -91,7 +97,8 @@ def present_value(
             first-order value of the "mean" payments; or of each outcome's "own"; or of the one
             outcome that is "best", as it gives the bound the greatest variance.
         points: About how many values each bound's distribution has. It has at least 32 for each
-            outcome.
+            outcome, and 16 times that under Laplace returns.
+        linked: The part of the payments that follows a random price index, if any does.
 
     Returns:
         The convex bounds on the present value, and its exact variance.
@@ -100,38 +107,17 @@ def present_value(
     lecture 1 for known payments and lecture 7 for random ones.
     """
     flows, p = as_outcomes(payments, probabilities)
-    require_type("returns", returns, Returns)
-    points = whole_number("points", points, least=1, most=_MOST_POINTS)
-
-    mean_discount, discount_covariance = returns.discount_moments(flows.shape[1] - 1)
-    means = flows @ mean_discount
-    within_outcomes = p @ ((flows @ discount_covariance) * flows).sum(axis=1)
-    between_outcomes = p @ (means - p @ means) ** 2
-    return Bounds(
-        lower_bound(flows, returns, p, conditioning, points),
-        upper_bound(flows, returns, p, points),
-        max(float(within_outcomes + between_outcomes), 0.0),
-    )
+    return bounds_of(discounted(flows, returns, linked), p, conditioning, points)
 
 
 def terminal_wealth(savings: ArrayLike, returns: Returns, points: int = POINTS) -> Bounds:
     """Bound what savings (T + 1,) at times 0 … T have grown to at T (lecture 2)."""
-    amounts = np.atleast_1d(finite_array("savings", savings).squeeze())
-    if amounts.ndim != 1 or not amounts.size:
-        raise InputError(f"savings must have shape (T + 1,), and has {amounts.shape}.")
-    require_type("returns", returns, Returns)
-    # Accumulating is discounting at minus the returns, with time reversed.
-    backwards = Returns(-returns.means(len(amounts) - 1)[::-1], returns.volatility)
-    return present_value(amounts[::-1], backwards, points=points)
+    return bounds_of(accumulated(as_savings(savings), returns), np.ones(1), points=points)
 
 
 def upper_bound(flows: Floats, returns: Returns, p: Floats, points: int = POINTS) -> Distribution:
     """Return the comonotonic upper bound, for outcomes (N, T + 1) with probabilities `p`."""
-    values = _expected_values(flows, returns)
-    sd = returns.volatility * np.sqrt(np.arange(flows.shape[1]))
-    # Payments and receipts have loadings of opposite signs, so that every term rises with Z.
-    by_sign = np.hstack([values.clip(min=0), values.clip(max=0)])
-    return _lognormal_sum(by_sign, np.append(sd, -sd), p, points)
+    return _mixed_law(discounted(flows, returns), _comonotonic_terms, p, points)
 
 
 def lower_bound(
@@ -142,18 +128,48 @@ def lower_bound(
     points: int = POINTS,
 ) -> Distribution:
     """Return the conditional lower bound, for outcomes (N, T + 1) with probabilities `p`."""
+    return lower_bound_of(discounted(flows, returns), p, conditioning, points)
+
+
+def bounds_of(
+    total: LognormalSum, p: Floats, conditioning: Conditioning = "mean", points: int = POINTS
+) -> Bounds:
+    """Bound a sum whose outcomes have probabilities `p`."""
+    points = whole_number("points", points, least=1, most=_MOST_POINTS)
+    return Bounds(
+        lower_bound_of(total, p, conditioning, points),
+        _mixed_law(total, _comonotonic_terms, p, points),
+        total.variance(p),
+    )
+
+
+def lower_bound_of(
+    total: LognormalSum, p: Floats, conditioning: Conditioning = "mean", points: int = POINTS
+) -> Distribution:
+    """Return the conditional lower bound of a sum whose outcomes have probabilities `p`."""
     if conditioning not in ("mean", "best", "own"):
         raise InputError(f"conditioning must be mean, best or own, and {conditioning!r} is not.")
-    values = _expected_values(flows, returns)
-    loadings = returns.volatility * _loadings(p @ values if conditioning == "mean" else values)
-    if conditioning == "best":
+
+    def conditional_terms(values: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        loadings = _loadings(p @ values if conditioning == "mean" else values, covariance)
+        if conditioning != "best":
+            return values, loadings
         products = values.T @ (p[:, None] * values)
 
         def second_moment(candidate: Floats) -> float:
             return (products * np.exp(np.outer(candidate, candidate))).sum()
 
-        loadings = max(loadings, key=second_moment)
-    return _lognormal_sum(values, loadings, p, points)
+        return values, max(loadings, key=second_moment)
+
+    return _mixed_law(total, conditional_terms, p, points)
+
+
+def as_savings(savings: ArrayLike) -> Floats:
+    """Check the savings of `terminal_wealth`, and return them as an array (T + 1,)."""
+    amounts = np.atleast_1d(finite_array("savings", savings).squeeze())
+    if amounts.ndim != 1 or not amounts.size:
+        raise InputError(f"savings must have shape (T + 1,), and has {amounts.shape}.")
+    return amounts
 
 
 def as_outcomes(
@@ -171,32 +187,52 @@ def as_outcomes(
     return flows, p
 
 
-def _expected_values(flows: Floats, returns: Returns) -> Floats:
-    """Return the expected present value of each payment, x_t·E[V_t]."""
-    mean_discount, _ = returns.discount_moments(flows.shape[1] - 1)
-    return flows * mean_discount
+def _comonotonic_terms(values: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """Return the upper bound's terms and their l_t."""
+    sd = np.sqrt(covariance.diagonal().clip(min=0))
+    # Payments and receipts have loadings of opposite signs, so that every term rises with Z.
+    return np.hstack([values.clip(min=0), values.clip(max=0)]), np.append(sd, -sd)
 
 
-def _loadings(values: Floats) -> Floats:
-    """Return the lower bound's l_t for a volatility of 1.
-
-    Each year's return is weighted by the value that is still to be paid.
-    """
-    weights = np.cumsum(values[..., ::-1], axis=-1)[..., ::-1].copy()
-    weights[..., 0] = 0
-    norm = np.linalg.norm(weights, axis=-1, keepdims=True)
-    return np.cumsum(weights, axis=-1) / np.where(norm > 0, norm, 1)
+def _loadings(values: Floats, covariance: Floats) -> Floats:
+    """Return the lower bound's l_t, when the log of each factor is weighted by its term's mean."""
+    with_sum = values @ covariance
+    variance = (with_sum * values).sum(axis=-1, keepdims=True)
+    return with_sum / np.sqrt(np.where(variance > 0, variance, np.inf))
 
 
-def _lognormal_sum(values: Floats, loadings: Floats, p: Floats, points: int) -> Distribution:
-    """Return the law of Σ values·exp(loadings·Z − loadings²/2), on about so many points in all.
+def _mixed_law(
+    total: LognormalSum,
+    terms_of: Callable[[Floats, Floats], tuple[Floats, Floats]],
+    p: Floats,
+    points: int,
+) -> Distribution:
+    """Return a bound's law. `terms_of` turns means and a covariance into its terms and l_t."""
+    is_mixture = total.returns.is_mixture
+    # A mixture's variance can rest on its largest loadings, so its grid must reach twice as far.
+    moment = 2 if is_mixture else 1
+    points_each = points // len(variance_grid()[0]) if is_mixture else points
+    sums = []
+    masses = []
+    for probability, means, covariance in total.given_volatility():
+        values, loadings = terms_of(means, covariance)
+        outcomes, chances = _lognormal_sum(values, loadings, p, points_each, moment)
+        sums.append(outcomes.ravel())
+        masses.append(probability * chances.ravel())
+    return Distribution.from_outcomes(np.concatenate(sums), np.concatenate(masses))
+
+
+def _lognormal_sum(
+    values: Floats, loadings: Floats, p: Floats, points: int, moment: int
+) -> tuple[Floats, Floats]:
+    """Return about so many outcomes of Σ values·exp(loadings·Z − loadings²/2), and their masses.
 
     `values` has a row for each outcome. `loadings` has too, or is one vector for them all.
     """
     if not loadings.any():
-        return Distribution.from_outcomes(values.sum(axis=1), p)
+        return values.sum(axis=1), p
     grid_size = max(points // len(values), _FEWEST_POINTS_PER_OUTCOME)
-    reach = _REACH + np.abs(loadings).max()
+    reach = _REACH + moment * np.abs(loadings).max()
     is_shared = loadings.ndim == 1
     turns = min(_OFFSETS, len(values)) if is_shared else len(values)
     sums = []
@@ -209,7 +245,7 @@ def _lognormal_sum(values: Floats, loadings: Floats, p: Floats, points: int) -> 
         )
         density = np.exp(-(z**2) / 2)
         masses.append(np.outer(p[turn::turns], density / density.sum()))
-    return Distribution.from_outcomes(np.vstack(sums), np.vstack(masses))
+    return np.vstack(sums), np.vstack(masses)
 
 
 def _sums_on_grid(values: Floats, loadings: Floats, z: Floats) -> Floats:

@@ -19,7 +19,8 @@ from outlive.settings.model import RiskSettings
 from outlive.settings.sections import ReadsInvestment, ReadsRisk, ReadsRuin, ReadsSeed
 from outlive.valuation.bounds import Bounds, present_value
 from outlive.valuation.fair_value import at_times
-from outlive.valuation.mix import Market, Mix, least_provision
+from outlive.valuation.inflation import Linked
+from outlive.valuation.mix import Market, Mix, chance_of_sufficing, greatest_chance, least_provision
 from outlive.valuation.outcomes import PAYMENTS
 from outlive.valuation.paths import RESERVE
 from outlive.valuation.ruin import Surplus
@@ -44,29 +45,34 @@ class RuinCapitalSettings(ProvisionSettings, ReadsRuin, ReadsSeed, Protocol):
 
 
 def capital_tables(
-    outcomes: Floats, market: Market, values: dict[str, float], settings: RuinCapitalSettings
+    outcomes: Floats,
+    market: Market,
+    values: dict[str, float],
+    settings: RuinCapitalSettings,
+    linked: Linked | None = None,
 ) -> dict[str, pl.DataFrame]:
     """Return the tables `provisions`, `investment_mix` and `run_off_capital`, by name.
 
     `outcomes` (N, T, 3) are simulated run-offs, as in `Outcomes`. `values` has the whole book's
-    best_estimate, benefits and longevity_shock.
+    best_estimate, benefits and longevity_shock. `linked` is the part of the outcomes that follows
+    random prices.
     """
     payments = at_times(outcomes[..., PAYMENTS])
     level = settings.risk.capital_level
     held_shares = np.array(settings.investment.mix)
 
     def value_with(shares: Floats) -> Bounds:
-        return present_value(payments, market.returns(shares), points=_POINTS)
+        return present_value(payments, market.returns(shares), points=_POINTS, linked=linked)
 
     def search_mixes() -> Mix:
-        shares = least_provision(payments, market, level).shares
+        shares = least_provision(payments, market, level, linked=linked).shares
         return Mix(shares, value_with(shares).blend.quantile(level))
 
     def by_bounds() -> pl.DataFrame:
         return _provisions(value_with(held_shares), values["best_estimate"], settings.risk)
 
     def by_simulation() -> tuple[pl.DataFrame, pl.DataFrame]:
-        surplus = _simulate_surplus(outcomes, market, settings)
+        surplus = _simulate_surplus(outcomes, market, settings, linked)
         capital = _run_off_capital(surplus, market, values, settings)
         return capital, _simulated_provisions(surplus, settings.risk)
 
@@ -74,7 +80,17 @@ def capital_tables(
     held = Mix(held_shares, provisions.filter(measure="quantile", level=level)["value"][0])
     # The search is by the lower bound, on fewer points, so it may miss by a little.
     best = min(held, searched, key=lambda mix: mix.value)
-    mixes = [_mix_table("given", held, settings), _mix_table("best", best, settings)]
+    mixes = [_mix_table("given", held, level, settings), _mix_table("best", best, level, settings)]
+    assets = settings.investment.assets_held
+    if assets is not None:
+        searched_shares = greatest_chance(payments, market, assets, linked=linked).shares
+        candidates = [
+            Mix(shares, chance_of_sufficing(value_with(shares).blend, assets))
+            for shares in (searched_shares, best.shares, held_shares)
+        ]
+        likeliest = max(candidates, key=lambda mix: mix.value)
+        provided = Mix(likeliest.shares, assets)
+        mixes.append(_mix_table("likeliest", provided, likeliest.value, settings))
     return {
         "provisions": provisions.join(simulated, on=["measure", "level"], how="left"),
         "investment_mix": pl.concat(mixes),
@@ -82,7 +98,9 @@ def capital_tables(
     }
 
 
-def _simulate_surplus(outcomes: Floats, market: Market, settings: RuinCapitalSettings) -> Surplus:
+def _simulate_surplus(
+    outcomes: Floats, market: Market, settings: RuinCapitalSettings, linked: Linked | None
+) -> Surplus:
     return Surplus(
         outcomes[..., END],
         market.returns(settings.investment.mix),
@@ -90,6 +108,7 @@ def _simulate_surplus(outcomes: Floats, market: Market, settings: RuinCapitalSet
         reserves=outcomes[..., RESERVE],
         repeats=ceil(settings.ruin.paths / len(outcomes)),
         seed=random_stream(settings.seed, "returns"),
+        linked=linked,
     )
 
 
@@ -156,10 +175,10 @@ def _provisions(bounds: Bounds, best_estimate: float, risk: RiskSettings) -> pl.
     )
 
 
-def _mix_table(name: str, mix: Mix, settings: ProvisionSettings) -> pl.DataFrame:
+def _mix_table(name: str, mix: Mix, level: float, settings: ReadsInvestment) -> pl.DataFrame:
     """Return the share of each asset in a mix, the risk-free one included, and its provision."""
     assets = [*settings.investment.assets, RISK_FREE]
     shares = np.append(mix.shares, 1 - mix.shares.sum())
     return pl.DataFrame({"asset": assets, "share": shares.round(4).clip(min=0)}).with_columns(
-        mix=pl.lit(name), level=settings.risk.capital_level, provision=mix.value
+        mix=pl.lit(name), level=level, provision=mix.value
     )

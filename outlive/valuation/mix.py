@@ -1,7 +1,8 @@
-"""The best constant mix of assets for a provision or a target (Dhaene et al., lecture 2)."""
+"""The best constant mix for a provision, a target or given assets (Dhaene et al., lecture 2)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +17,10 @@ from outlive.risk.arguments import (
     require_type,
 )
 from outlive.risk.distribution import Distribution
-from outlive.valuation.bounds import as_outcomes, lower_bound, terminal_wealth
-from outlive.valuation.interest import Returns, require_yearly_rates
+from outlive.valuation.bounds import as_outcomes, as_savings, lower_bound_of
+from outlive.valuation.inflation import Linked
+from outlive.valuation.interest import ReturnLaw, Returns, require_yearly_rates
+from outlive.valuation.sums import LognormalSum, accumulated, discounted
 
 # A risk measure of a distribution at a level, such as `Distribution.quantile`.
 Measure = Callable[[Distribution, float], float]
@@ -35,6 +38,8 @@ class Market:
         volatilities: The standard deviation of each one's yearly log-return, above 0 and at most 1.
         correlation: The correlation of their log-returns: a positive definite matrix, or one
             number for every pair.
+        mean_reversion: That of any mix's cumulative log-return, as in `Returns`.
+        distribution: That of any mix's log-returns, as in `Returns`.
 
     Source: Dhaene, Valdez and Hoedemakers, Risk Measures and Optimal Portfolio Selection,
     lecture 2 (the Black–Scholes setting).
@@ -44,6 +49,8 @@ class Market:
     excess_returns: ArrayLike
     volatilities: ArrayLike
     correlation: ArrayLike = 0.0
+    mean_reversion: float = 0.0
+    distribution: ReturnLaw = "normal"
 
     def __post_init__(self) -> None:
         require_yearly_rates("risk_free", self.risk_free)
@@ -57,6 +64,7 @@ class Market:
         if sd.min() <= 0 or sd.max() > 1:
             raise InputError(f"volatilities must be above 0 and at most 1, and are {sd.tolist()}.")
         self._correlation_matrix()
+        self.returns(np.zeros_like(sd))  # checks the law of the returns
 
     @property
     def covariance(self) -> Floats:
@@ -88,7 +96,8 @@ class Market:
                 "them as fractions, as 0.4 for 40%."
             )
         drift = np.add(self.risk_free, float(mix @ excess))
-        return Returns(drift - variance / 2, min(variance**0.5, 1.0))
+        volatility = min(variance**0.5, 1.0)
+        return Returns(drift - variance / 2, volatility, self.mean_reversion, self.distribution)
 
     def efficient(self, volatility: float, borrowing: bool = False) -> Floats:
         """Find the mix with the greatest drift at no more than a given volatility (Markowitz).
@@ -152,7 +161,7 @@ def _long_only_mix(excess: Floats, scaled_covariance: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Mix:
-    """A constant mix of assets, and the provision or the target capital that it gives."""
+    """A constant mix of assets, and the provision, target capital or probability that it gives."""
 
     shares: Floats  # in the risky assets
     value: float
@@ -164,6 +173,7 @@ def least_provision(
     level: float,
     measure: Measure = Distribution.quantile,
     borrowing: bool = False,
+    linked: Linked | None = None,
 ) -> Mix:
     """Find the efficient constant mix of assets that minimises the provision for some payments.
 
@@ -177,6 +187,7 @@ def least_provision(
         measure: A function of a distribution and a level, such as
             `Distribution.expected_shortfall`.
         borrowing: Whether to allow borrowing and short sales, up to a volatility of 0.6.
+        linked: The part of the payments that follows a random price index, if any does.
 
     Returns:
         The `shares` of the risky assets, and the provision as `value`.
@@ -184,12 +195,46 @@ def least_provision(
     Source: Dhaene, Valdez and Hoedemakers, Risk Measures and Optimal Portfolio Selection,
     lecture 2 (provisions for future liabilities).
     """
-    flows, p = as_outcomes(payments)
+    _require_measure(measure, level)
+    return _best_for_payments(payments, linked, lambda law: measure(law, level), market, borrowing)
 
-    def present_value(returns: Returns) -> Distribution:
-        return lower_bound(flows, returns, p, points=2**17)
 
-    return _least_risky_mix(present_value, market, level, measure, borrowing)
+def greatest_chance(
+    payments: ArrayLike,
+    market: Market,
+    assets: float,
+    borrowing: bool = False,
+    linked: Linked | None = None,
+) -> Mix:
+    """Find the efficient constant mix with which given assets are likeliest to meet some payments.
+
+    They do so if they are at least the present value, which is taken by its lower bound.
+
+    Args:
+        payments: The payments (T + 1,) at times 0 … T, or N equally likely outcomes (N, T + 1).
+        market: The assets to choose from.
+        assets: The money that is held at time 0, at least 0.
+        borrowing: Whether to allow borrowing and short sales, up to a volatility of 0.6.
+        linked: The part of the payments that follows a random price index, if any does.
+
+    Returns:
+        The `shares` of the risky assets, and the probability as `value`.
+
+    Source: Dhaene, Valdez and Hoedemakers, Risk Measures and Optimal Portfolio Selection,
+    lecture 2 (provisions for future liabilities).
+    """
+    require_between("assets", assets, least=0)
+
+    def minus_chance(law: Distribution) -> float:
+        return -chance_of_sufficing(law, assets)
+
+    best = _best_for_payments(payments, linked, minus_chance, market, borrowing)
+    return Mix(best.shares, -best.value)
+
+
+def chance_of_sufficing(present_value: Distribution, assets: float) -> float:
+    """Return the probability that the assets are enough, rounded so that certainties are equal."""
+    return round(float(present_value.cdf(assets)), 10)
 
 
 def greatest_target(
@@ -218,39 +263,61 @@ def greatest_target(
     Source: Dhaene, Valdez and Hoedemakers, Risk Measures and Optimal Portfolio Selection,
     lecture 2 (the target capital).
     """
+    _require_measure(measure, level)
+    amounts = as_savings(savings)
 
-    def minus_wealth(returns: Returns) -> Distribution:
-        return 0 - terminal_wealth(savings, returns, points=2**16).lower
+    def risk_of(wealth: LognormalSum) -> float:
+        return measure(0 - lower_bound_of(wealth, np.ones(1), points=2**16), level)
 
-    best = _least_risky_mix(minus_wealth, market, level, measure, borrowing)
+    best = _least_risky_mix(partial(accumulated, amounts), risk_of, market, borrowing)
     return Mix(best.shares, -best.value)
 
 
-def _least_risky_mix(
-    loss_under: Callable[[Returns], Distribution],
-    market: Market,
-    level: float,
-    measure: Measure,
-    borrowing: bool,
-) -> Mix:
-    """Return the mix on the efficient frontier whose loss has the least measure."""
-    require_type("market", market, Market)
+def _require_measure(measure: Measure, level: float) -> None:
     require_probability("level", level)
     if not callable(measure):
         raise InputError(
             f"measure must be a function such as Distribution.quantile, and {measure!r} is not."
         )
+
+
+def _best_for_payments(
+    payments: ArrayLike,
+    linked: Linked | None,
+    risk: Callable[[Distribution], float],
+    market: Market,
+    borrowing: bool,
+) -> Mix:
+    """Return the efficient mix with the least risk in the lower bound of the present value."""
+    flows, p = as_outcomes(payments)
+
+    def risk_of(present_value: LognormalSum) -> float:
+        return risk(lower_bound_of(present_value, p, points=2**17))
+
+    return _least_risky_mix(partial(discounted, flows, linked=linked), risk_of, market, borrowing)
+
+
+def _least_risky_mix(
+    sum_under: Callable[[Returns], LognormalSum],
+    risk_of: Callable[[LognormalSum], float],
+    market: Market,
+    borrowing: bool,
+) -> Mix:
+    """Return the efficient mix whose sum has the least risk, among those with a finite variance."""
+    require_type("market", market, Market)
     tried = []
 
     def risk_at(volatility: float) -> float:
         shares = market.efficient(volatility, borrowing)
-        risk = measure(loss_under(market.returns(shares)), level)
+        risk = risk_of(sum_under(market.returns(shares)))
         tried.append(Mix(shares, risk))
         return risk
 
-    # A scan along the frontier comes first, as the risk may have more than one dip.
     riskiest_asset = np.sqrt(market.covariance.diagonal().max())
-    highest = _MOST_BORROWED_VOLATILITY if borrowing else riskiest_asset
+    risk_free_sum = sum_under(market.returns(market.efficient(0)))
+    allowed = 0.999 * risk_free_sum.most_volatility  # an efficient mix's volatility is rounded
+    highest = min(_MOST_BORROWED_VOLATILITY if borrowing else riskiest_asset, allowed)
+    # A scan along the frontier comes first, as the risk may have more than one dip.
     scan = highest * np.linspace(0, 1, _SCANNED_VOLATILITIES) ** 2
     best = int(np.argmin([risk_at(volatility) for volatility in scan]))
     below = scan[max(best - 1, 0)]

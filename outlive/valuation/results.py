@@ -7,10 +7,14 @@ import numpy as np
 import polars as pl
 
 from outlive.arrays import Floats, axis, sum_by, to_frame
+from outlive.errors import InputError
 from outlive.names import PRODUCTS
 from outlive.parallel import at_once, one_blas_thread
-from outlive.portfolio.assumptions import Assumptions, AssumptionSettings
+from outlive.portfolio.assumptions import LINKED, Assumptions, AssumptionSettings
 from outlive.portfolio.curves import discount_factors, forces
+from outlive.portfolio.timing import END, START
+from outlive.settings.model import RiskSettings
+from outlive.settings.products import InflationSettings
 from outlive.valuation.basis import RunOffBasis
 from outlive.valuation.capital import RuinCapitalSettings, capital_tables
 from outlive.valuation.contracts import GroupedBook
@@ -24,8 +28,12 @@ from outlive.valuation.fair_value import (
     at_times,
     fair_value,
 )
+from outlive.valuation.inflation import Linked
+from outlive.valuation.interest import Returns
 from outlive.valuation.mix import Market
-from outlive.valuation.outcomes import PAYMENTS, simulate_run_off
+from outlive.valuation.outcomes import PAYMENTS, Outcomes, simulate_run_off
+from outlive.valuation.paths import RESERVE
+from outlive.valuation.sums import discounted
 from outlive.valuation.variance import Variance, poolable_variances, split_variance
 
 # The multiples of the book's lives for which the variance is split.
@@ -59,9 +67,15 @@ def value_run_off(
     market_forces = forces(curve["term"].to_numpy(), curve["rate"].to_numpy(), basis.years)
     technical_forces = forces([1], [run_off.technical_interest], basis.years)
     market = Market(
-        market_forces, investment.excess_returns, investment.volatilities, investment.correlation
+        market_forces,
+        investment.excess_returns,
+        investment.volatilities,
+        investment.correlation,
+        investment.mean_reversion,
+        investment.distribution,
     )
     returns = market.returns(investment.mix)
+    _require_moments(returns, book, settings.risk)
 
     _, life_variances, fair, technical, shocked = at_once(
         lambda: basis.draws and basis.draws(),  # made meanwhile, and kept for the simulation
@@ -78,15 +92,32 @@ def value_run_off(
         "longevity_shock": float(longevity_shock.sum()),
     }
 
-    outcomes = simulate_run_off(
-        book, market_forces, fair.net_flows, life_variances, run_off.draws, settings.seed
-    )
-    expected_payments = at_times(outcomes.expected[..., PAYMENTS])
+    def simulate(contracts: GroupedBook, central: FairValue) -> Outcomes:
+        # With the same variances and seed, any part of the book follows the same lives and paths.
+        return simulate_run_off(
+            contracts,
+            market_forces,
+            central.net_flows,
+            life_variances,
+            run_off.draws,
+            settings.seed,
+        )
+
+    outcomes = simulate(book, fair)
     poolable_variance = float(life_variances @ book.count)
-    variance = split_variance(expected_payments, poolable_variance, returns)
+    inflation = settings.inflation
+    if inflation.volatility and (book.class_terms["price_row"] == LINKED).any():
+        linked_book = book.linked_to_cpi()
+        of_linked = simulate(linked_book, fair_value(linked_book, market_forces))
+        linked = _as_linked(of_linked.actual, inflation)
+        variance = _split_with_inflation(outcomes, of_linked, poolable_variance, returns, inflation)
+    else:
+        linked = None
+        expected_payments = at_times(outcomes.expected[..., PAYMENTS])
+        variance = split_variance(expected_payments, poolable_variance, returns)
 
     discount = discount_factors(market_forces)
-    return capital_tables(outcomes.actual, market, totals, settings) | {
+    return capital_tables(outcomes.actual, market, totals, settings, linked) | {
         "cash_flows": _cash_flows(fair, discount, year),
         "fair_values": _fair_values(book, fair, technical, discount),
         "policy_values": policies.select(
@@ -98,6 +129,47 @@ def value_run_off(
         ),
         "variance_sources": _variance_sources(variance, book.count.sum()),
     }
+
+
+def _require_moments(returns: Returns, book: GroupedBook, risk: RiskSettings) -> None:
+    """Refuse returns under which the variance or the proportional hazard measure is infinite."""
+    try:
+        returns.require_moment(max(2, risk.proportional_hazard), book.class_terms["years"].max())
+    except InputError as error:
+        raise InputError(
+            f"{error} Lower the shares in investment.mix, or set investment.distribution to normal."
+        ) from None
+
+
+def _as_linked(outcomes: Floats, inflation: InflationSettings) -> Linked:
+    return Linked(
+        inflation.volatility,
+        inflation.correlation,
+        opening=outcomes[..., START],
+        closing=outcomes[..., END],
+        reserves=outcomes[..., RESERVE],
+    )
+
+
+def _split_with_inflation(
+    whole: Outcomes,
+    linked: Outcomes,
+    poolable: float,
+    returns: Returns,
+    inflation: InflationSettings,
+) -> Variance:
+    """Split the variance of a book with a linked part, given the poolable part at central prices.
+
+    Inflation scales the poolable part as it does the variance of the simulated process risk.
+    """
+    chance = at_times((whole.actual - whole.expected)[..., PAYMENTS])
+    linked_chance = _as_linked(linked.actual - linked.expected, inflation)
+    p = np.full(len(chance), 1 / len(chance))
+    at_central_prices = discounted(chance, returns).variance(p)
+    if at_central_prices:
+        poolable *= discounted(chance, returns, linked_chance).variance(p) / at_central_prices
+    expected = at_times(whole.expected[..., PAYMENTS])
+    return split_variance(expected, poolable, returns, _as_linked(linked.expected, inflation))
 
 
 def _cash_flows(fair: FairValue, discount: Floats, first_year: int) -> pl.DataFrame:
@@ -126,11 +198,11 @@ def _fair_values(
         return np.append(per_product, per_product.sum())
 
     whole_book = fair.flows.sum(axis=0, keepdims=True)
-    discounted = at_times(np.concatenate([fair.flows, whole_book])) * discount
-    benefits_by_time = discounted[:, BENEFIT_KINDS].sum(axis=1)
+    values = at_times(np.concatenate([fair.flows, whole_book])) * discount
+    benefits_by_time = values[:, BENEFIT_KINDS].sum(axis=1)
     benefits = benefits_by_time.sum(axis=1)
-    premiums = discounted[:, PREMIUMS].sum(axis=1)
-    expenses = discounted[:, EXPENSES].sum(axis=1)
+    premiums = values[:, PREMIUMS].sum(axis=1)
+    expenses = values[:, EXPENSES].sum(axis=1)
     times = np.arange(len(discount))
     table = to_frame(
         [axis("product", [*PRODUCTS, "all"])],

@@ -17,6 +17,7 @@ from outlive.risk.arguments import (
     require_type,
     whole_number,
 )
+from outlive.valuation.inflation import Linked
 from outlive.valuation.interest import Returns, require_no_overflow
 
 _FEWEST_RUINS = 10
@@ -45,6 +46,7 @@ class Surplus:
         reserves: What the assets must cover at each step's end, likewise.
         repeats: How many paths of returns each outcome meets, so that there are N·repeats paths.
         seed: A whole number of at least 0, or a generator, from which the returns are drawn.
+        linked: The part of the payments and reserves that follows a random price index.
 
     Source: Shimizu and Tanaka (2016), on risk measures from the finite-time Gerber–Shiu function.
     """
@@ -58,6 +60,7 @@ class Surplus:
         reserves: ArrayLike = 0.0,
         repeats: int = 1,
         seed: int | np.random.Generator = 0,
+        linked: Linked | None = None,
     ) -> None:
         if returns is None:
             returns = Returns(0.0, 0.0)
@@ -67,9 +70,26 @@ class Surplus:
         most_repeats = _MOST_STEPS_IN_ALL // (self._outcomes * self._steps)
         paths = self._outcomes * whole_number("repeats", repeats, least=1, most=most_repeats)
 
-        shocks = _generator(seed).standard_normal((paths, self._steps))
+        self._returns = returns
+        self._term = int(np.flatnonzero(flows.any(axis=(0, 1))).max(initial=0)) + 1
+
+        rng = _generator(seed)
+        shocks = rng.standard_normal((paths, self._steps))
+        volatilities = np.full(paths, float(returns.volatility))
+        if returns.is_mixture:
+            volatilities *= np.sqrt(rng.exponential(size=paths))
+        if linked is None:
+            linked_flows = np.zeros((len(flows), 1, self._steps))
+            index = np.ones((1, self._steps + 1))
+        else:
+            require_type("linked", linked, Linked)
+            linked_flows = linked.flows(self._outcomes, self._steps)
+            index = linked.draw_index(shocks, rng)
         means = returns.means(self._steps)
-        self._needed, self._discount = _walk(flows, means, returns.volatility, shocks)
+        deviations = returns.unit_deviations(shocks)
+        self._needed, self._discount = _walk(
+            flows, linked_flows, index, means, volatilities, deviations
+        )
         require_no_overflow(self._needed[:, -1])
 
     def has_paths_for(self, probability: float) -> bool:
@@ -120,6 +140,7 @@ class Surplus:
         weights = one_or_each("discount", discount, self._steps, "step")
         require_positive("discount", float(weights.min()))
         to_survive = self._needed_to_survive(horizon)
+        self._returns.require_moment(1, min(horizon or self._term, self._term))
 
         def deficits(assets: float) -> Floats:
             return _deficits(self._needed, self._discount, to_survive, weights, assets)
@@ -227,20 +248,30 @@ def _least_that_suffices(suffices: Callable[[float], bool], enough: float, step:
 
 
 @njit(cache=True, nogil=True)
-def _walk(flows: Floats, means: Floats, volatility: float, shocks: Floats) -> tuple[Floats, Floats]:
+def _walk(
+    flows: Floats,
+    linked: Floats,
+    index: Floats,
+    means: Floats,
+    volatilities: Floats,
+    deviations: Floats,
+) -> tuple[Floats, Floats]:
     """Return the starting assets that just cover each step of each path, and its discount."""
-    needed = np.empty_like(shocks)
-    discount = np.empty_like(shocks)
-    paths, steps = shocks.shape
+    needed = np.empty_like(deviations)
+    discount = np.empty_like(deviations)
+    paths, steps = deviations.shape
     for path in range(paths):
-        outcome = path % flows.shape[1]
+        whole = flows[:, path % flows.shape[1]]
+        part = linked[:, path % linked.shape[1]]
+        prices = index[path % len(index)]
         paid = 0.0  # the present value of the payments so far
         v = 1.0
         for t in range(steps):
-            paid += v * flows[_OPENING, outcome, t]
-            v *= np.exp(-means[t] - volatility * shocks[path, t])
-            paid += v * flows[_CLOSING, outcome, t]
-            needed[path, t] = paid + v * flows[_RESERVES, outcome, t]
+            paid += v * (whole[_OPENING, t] + part[_OPENING, t] * (prices[t] - 1))
+            v *= np.exp(-means[t] - volatilities[path] * deviations[path, t])
+            paid += v * (whole[_CLOSING, t] + part[_CLOSING, t] * (prices[t] - 1))
+            reserves = whole[_RESERVES, t] + part[_RESERVES, t] * (prices[t + 1] - 1)
+            needed[path, t] = paid + v * reserves
             discount[path, t] = v
     return needed, discount
 

@@ -52,7 +52,9 @@ from outlive.portfolio.states import (
 )
 from outlive.portfolio.terms import RIDER
 from outlive.valuation.contracts import GroupedBook, classify
+from outlive.valuation.inflation import Linked
 from outlive.valuation.interest import Returns
+from outlive.valuation.sums import discounted
 
 _CONTRACTS_IN_BATCH = 20_000
 
@@ -72,12 +74,17 @@ class Variance:
         )
 
 
-def split_variance(expected: Floats, poolable: float, returns: Returns) -> Variance:
+def split_variance(
+    expected: Floats, poolable: float, returns: Returns, linked: Linked | None = None
+) -> Variance:
     """Split the variance of the present value, given its poolable part.
 
-    `expected` (N, T + 1) has the expected cash flows in each draw of mortality.
+    `expected` (N, T + 1) has the expected cash flows in each draw of mortality. If a part of them
+    is `linked` to random prices, inflation counts as financial.
     """
-    mean_discount, discount_covariance = returns.discount_moments(expected.shape[1] - 1)
+    present_value = discounted(expected, returns, linked)
+    expected = present_value.amounts
+    mean_discount, discount_covariance = present_value.factor_moments()
     discount_products = discount_covariance + np.outer(mean_discount, mean_discount)
     mean_flows = expected.mean(axis=0)
     flow_covariance = (expected - mean_flows).T @ (expected - mean_flows) / len(expected)
@@ -92,9 +99,11 @@ def poolable_variances(book: GroupedBook, forces: Floats, returns: Returns) -> F
     """Return the poolable variance of one life of each policy, on central mortality.
 
     It is the variance of the life's present value, less that of its expectation given the returns.
-    With fixed returns that is Hattendorff's sum of the variances of the years' losses.
+    With fixed returns that is Hattendorff's sum of the variances of the years' losses. Returns
+    that depend on one another are taken for independent ones with the same E[V_t] and E[V_t²].
     """
-    moments = np.array([returns.yearly_discount(len(forces), power) for power in (1, 2)])
+    term = book.class_terms["years"].max()
+    moments = np.array([returns.yearly_discount(term, power) for power in (1, 2)])
     tables = (book.q, book.shares, book.timing(forces), moments)
     # Policies of one class whose amounts are in proportion need only be worked out once.
     sizes = book.amounts.max(axis=1)

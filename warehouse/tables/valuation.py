@@ -129,7 +129,11 @@ INVESTMENT_MIX = Table(
     "investment_mix",
     "The constant mix of the settings, and the efficient one with the least provision.",
     (
-        Column("mix", "VARCHAR", "given or best."),
+        Column(
+            "mix",
+            "VARCHAR",
+            "given; best; or likeliest, with which investment.assets_held is likeliest to suffice.",
+        ),
         Column("asset", "VARCHAR", "One of investment.assets, or risk_free."),
     ),
     (
