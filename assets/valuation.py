@@ -5,19 +5,15 @@ from typing import Protocol
 import polars as pl
 
 from assets.stage import stage
-from outlive.dates import anniversary, opening_year, year_gone
-from outlive.mortality.forecasting.models import Projections
-from outlive.mortality.life_tables.surface import CLOSURE_RESTS_ON, Surface, SurfaceSettings
+from outlive.dates import anniversary, opening_year
 from outlive.names import INFLATION_CURVE, YIELD_CURVE
 from outlive.portfolio.basis import date_of
-from outlive.portfolio.own_experience import level_in_use
 from outlive.portfolio.reconciliation import reconcile_first_year
-from outlive.portfolio.terms import youngest_life
 from outlive.settings.sections import ReadsFiles, ReadsRunOff, ReadsValuation
 from outlive.sources.book_files.curve_file import read_curve
 from outlive.sources.guessing.trial import advising
-from outlive.valuation.basis import RunOffBasisSettings, run_off_basis
-from outlive.valuation.results import RunOffValueSettings, value_run_off
+from outlive.valuation.results import RunOffValueSettings, run_off_tables
+from outlive.valuation.valued_book import ValuedBook
 from resources.archive import Archive
 from resources.frames import empty
 from warehouse.tables import valuation
@@ -25,10 +21,6 @@ from warehouse.tables import valuation
 
 class _CurveSettings(ReadsFiles, ReadsRunOff, Protocol):
     """The settings that say how to read the curve, or what rate to take without one."""
-
-
-class _RunOffSettings(SurfaceSettings, RunOffBasisSettings, RunOffValueSettings, Protocol):
-    """The settings that the run-off and its basis read."""
 
 
 @stage(
@@ -65,25 +57,12 @@ def spot_rates(
     *valuation.RESULTS,
     group="valuation",
 )
-def run_off(
-    settings: _RunOffSettings,
-    policies: pl.DataFrame,
-    yield_curve: pl.DataFrame,
-    inflation_curve: pl.DataFrame,
-    valuation_basis: pl.DataFrame,
-    experience_level: pl.DataFrame,
-    life_table_parameters: pl.DataFrame,
-    population_by_age: pl.DataFrame,
-    projections: Projections,
-) -> list[pl.DataFrame]:
+def run_off(settings: RunOffValueSettings, valued_book: ValuedBook) -> list[pl.DataFrame]:
     """Value the book's future cash flows, with their provisions and capital."""
-    day = date_of(valuation_basis)
-    level = level_in_use(experience_level)
-    projection = projections.covering(min(youngest_life(policies), CLOSURE_RESTS_ON))
-    surface = Surface(life_table_parameters, projection, population_by_age, settings)
-    basis = run_off_basis(surface, day.year, policies, level, settings, year_gone(day))
-    tables = value_run_off(
-        policies, basis, yield_curve, opening_year(day), settings, inflation_curve
+    valued = valued_book
+    day = valued.day
+    tables = run_off_tables(
+        valued.policies, valued.book, valued.fair, valued.forces, opening_year(day), settings
     )
     ending_year = pl.col("year") - opening_year(day) + day.year + 1
     year_ending = anniversary(pl.lit(day), ending_year)

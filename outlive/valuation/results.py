@@ -46,7 +46,6 @@ class RunOffValueSettings(RuinCapitalSettings, AssumptionSettings, Protocol):
     """The settings that a book's run-off reads."""
 
 
-@one_blas_thread()
 def value_run_off(
     policies: pl.DataFrame,
     basis: RunOffBasis,
@@ -60,11 +59,26 @@ def value_run_off(
     `year` names the first twelve months of cash flows.
     Each curve has an annual effective spot `rate` for each `term`.
     """
-    run_off = settings.run_off
-    investment = settings.investment
     assumptions = Assumptions.of(settings, inflation_curve)
     book = GroupedBook(policies, basis, assumptions.premiums_in_advance, assumptions)
     market_forces = forces(curve["term"].to_numpy(), curve["rate"].to_numpy(), basis.years)
+    fair = fair_value(book, market_forces)
+    return run_off_tables(policies, book, fair, market_forces, year, settings)
+
+
+@one_blas_thread()
+def run_off_tables(
+    policies: pl.DataFrame,
+    book: GroupedBook,
+    fair: FairValue,
+    market_forces: Floats,
+    year: int,
+    settings: RunOffValueSettings,
+) -> dict[str, pl.DataFrame]:
+    """Return the tables of `value_run_off`, for policies that are grouped and valued already."""
+    run_off = settings.run_off
+    investment = settings.investment
+    basis = book.basis
     technical_forces = forces([1], [run_off.technical_interest], basis.years)
     market = Market(
         market_forces,
@@ -77,10 +91,9 @@ def value_run_off(
     returns = market.returns(investment.mix)
     _require_moments(returns, book, settings.risk)
 
-    _, life_variances, fair, technical, shocked = at_once(
+    _, life_variances, technical, shocked = at_once(
         lambda: basis.draws and basis.draws(),  # made meanwhile, and kept for the simulation
         lambda: poolable_variances(book, market_forces, returns),
-        lambda: fair_value(book, market_forces),
         lambda: fair_value(book, technical_forces),
         lambda: fair_value(book, market_forces, _LONGEVITY_SHOCK),
     )
