@@ -79,7 +79,7 @@ class Returns:
         require_between("power", power, least=-_MOST_POWER, most=_MOST_POWER)
         means = self.means(years)
         self.require_moment(power, len(means))
-        unit_variances = self._unit_variance(np.arange(len(means) + 1))
+        unit_variances = self._unit_variance(np.arange(len(means) + 1.0))
         exponents = (power * self.volatility) ** 2 * unit_variances / 2
         if self.is_mixture:
             exponents = np.log(mean_exponential(exponents))

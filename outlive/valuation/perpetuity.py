@@ -12,7 +12,7 @@ from outlive.valuation.bounds import Bounds, bounds_of
 from outlive.valuation.interest import Returns
 from outlive.valuation.sums import LognormalSum
 
-_NODES = 200
+_NODES = 500  # the covariance has a kink, so the error falls only with the square of this
 _E_FOLDINGS = 40  # of the mean discount factor, after which the payments are left out
 
 

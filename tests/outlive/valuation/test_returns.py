@@ -3,6 +3,9 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
+from scipy.special import ndtr
 from scipy.stats import norm
 
 from outlive import (
@@ -45,12 +48,32 @@ def test_laplace_bounds_against_the_closed_form():
     means = np.exp(-0.07 * times) / (1 - 0.01 * times / 2)
     assert [bounds.lower.mean(), bounds.upper.mean()] == pytest.approx([means.sum()] * 2)
     slopes = 0.1 * np.sqrt(times / 2)
-    for level, lower in ((0.95, 19.04), (0.99, 25.81), (0.999, 40.76)):
+    for level in (0.95, 0.99, 0.999):
         z = -np.log(2 * (1 - level))
         upper = (np.exp(-0.07 * times + slopes * z) / (1 - slopes)).sum()
         assert bounds.upper.expected_shortfall(level) == pytest.approx(upper, rel=1e-4)
-        assert bounds.lower.expected_shortfall(level) == pytest.approx(lower, abs=0.01)
     assert bounds.blend.variance() == pytest.approx(bounds.variance)
+
+
+def test_the_laplace_lower_bound_against_integration_over_the_variance():
+    """Given W and the weighted sum, the value rises with Z, so its stop-loss premium is known."""
+    lower = present_value(TWENTY, LAPLACE, points=2**18).lower
+    times = np.arange(1, 21)
+
+    def premium_given(w, retention):
+        covariance = 0.01 * w * np.minimum.outer(times, times)
+        means = np.exp(-0.07 * times + covariance.diagonal() / 2)
+        loadings = covariance @ means / np.sqrt(means @ covariance @ means)
+
+        def excess(z):
+            return means @ np.exp(loadings * z - loadings**2 / 2) - retention
+
+        z = brentq(excess, -40, 40) if excess(40) > 0 else 40
+        return np.exp(-w) * (means @ ndtr(loadings - z) - retention * ndtr(-z))
+
+    for retention in (15, 22, 35):
+        exact = quad(premium_given, 0, 60, args=(retention,))[0]
+        assert lower.stop_loss(retention) == pytest.approx(exact, rel=1e-3)
 
 
 def simulated_paths(returns, years, correlation=0):
@@ -143,7 +166,7 @@ def test_the_likeliest_mix():
 def run_off(rows, given):
     basis = RunOffBasis(np.full((60, 2, 121), 0.03), np.ones(60))
     usual = USUAL | {"exact_age": 70.0, "payments_per_year": 1, "annual_payment": 1.0, "term": 20}
-    policies = pl.DataFrame([usual | row for row in rows]).with_row_index("policy_id")
+    policies = pl.DataFrame([usual | {"age": 70} | row for row in rows]).with_row_index("policy_id")
     curve = pl.DataFrame({"term": [1.0], "rate": [0.04]})
     settings = resolve({"run_off.draws": 1000, "ruin.paths": 20_000} | given)
     return value_run_off(policies, basis, curve, 2020, settings)
