@@ -24,7 +24,7 @@ def test_windows_and_valuation_year(default):
 def test_the_summary_is_on_standard_output_and_progress_is_not(default):
     out, err = default.result.stdout, default.result.stderr
     for words in (
-        "valuation year 2017",
+        "Loss in 2017",
         "my_book.csv",
         "the columns broker",
         "NOT REAL",
