@@ -23,6 +23,7 @@ STAGES = (
     "life_tables",
     "aggregate",
     "valuation",
+    "capital",
     "publish",
     "backtest",
     "report",

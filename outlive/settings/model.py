@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from outlive.names import BASE_SCENARIO, JOINED, OLDEST_AGE, in_order, members
 from outlive.settings.base import Auto, Number, Section
+from outlive.settings.capital import CapitalSettings
 from outlive.settings.investment import InvestmentSettings
 from outlive.settings.long_run import LongRunSettings
 from outlive.settings.products import InflationSettings, ProductsSettings
@@ -538,6 +539,7 @@ class Settings(Section):
     inflation: InflationSettings = InflationSettings()
     investment: InvestmentSettings = InvestmentSettings()
     ruin: RuinSettings = RuinSettings()
+    capital: CapitalSettings = CapitalSettings()
     simulation: SimulationSettings = SimulationSettings()
     dependence: DependenceSettings = DependenceSettings()
     scenarios: dict[str, ScenarioSettings] = {}

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Protocol
 
+from outlive.settings.capital import CapitalSettings
 from outlive.settings.investment import InvestmentSettings
 from outlive.settings.model import (
     DependenceSettings,
@@ -132,3 +133,8 @@ class ReadsProducts(Protocol):
 class ReadsInflation(Protocol):
     @property
     def inflation(self) -> InflationSettings: ...
+
+
+class ReadsCapital(Protocol):
+    @property
+    def capital(self) -> CapitalSettings: ...

@@ -18,7 +18,7 @@ SETTINGS = Table(
     parts=(
         *("example_book", "seed", "exposure", "files", "icd", "model", "mcmc", "life_table"),
         *("forecast", "valuation", "risk", "simulation", "dependence", "scenarios"),
-        *("run_off", "products", "inflation", "investment", "ruin"),
+        *("run_off", "products", "inflation", "investment", "ruin", "capital"),
     ),
 )
 

@@ -1,0 +1,1 @@
+"""One-year capital, standard formulas, risk margins and the analysis of change."""
