@@ -55,6 +55,9 @@ HEADLINES = View(
                 "if it is left out as a shock.",
             ),
             c.VALUATION_DATE,
+            money("insurance_provision", "The provision with no investment risk.").or_null(
+                "in a release of format 1 or 2"
+            ),
         ),
     ),
     f"""
@@ -68,6 +71,10 @@ HEADLINES = View(
         SELECT release, max(value) FILTER (measure = 'best_estimate') AS best_estimate,
                max(value) FILTER (measure = 'quantile' AND p.level = chosen.level) AS provision
         FROM history.provisions p JOIN chosen USING (release) GROUP BY release),
+    uninvested AS (
+        SELECT release, value AS insurance_provision
+        FROM history.insurance_provisions JOIN chosen USING (release, level)
+        WHERE measure = 'quantile'),
     lives AS (
         SELECT release, max(e_cohort + 0.5) FILTER (sex = 'female') AS e65_female,
                max(e_cohort + 0.5) FILTER (sex = 'male') AS e65_male
@@ -82,10 +89,11 @@ HEADLINES = View(
         SELECT release, max(valuation_date) AS day FROM history.valuation_basis GROUP BY release)
     SELECT valuation_year, level, mean AS expected_payments, var AS value_at_risk,
            var - mean AS capital, best_estimate, provision, e65_female, e65_male,
-           last_data_year, coalesce(day, make_date(valuation_year, 1, 1)) AS valuation_date, release
+           last_data_year, coalesce(day, make_date(valuation_year, 1, 1)) AS valuation_date,
+           insurance_provision, release
     FROM chosen JOIN loss USING (release) LEFT JOIN run_off USING (release)
          LEFT JOIN lives USING (release) LEFT JOIN data_end USING (release)
-         LEFT JOIN dates USING (release)
+         LEFT JOIN dates USING (release) LEFT JOIN uninvested USING (release)
          LEFT JOIN (SELECT release, published_at FROM history.releases) USING (release)
     ORDER BY published_at DESC""",
     is_of_every_release=True,

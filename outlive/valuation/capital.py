@@ -1,6 +1,6 @@
 """The tables that come from a book's simulated run-offs: provisions, mixes and capital."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 from math import ceil
 from typing import Protocol
@@ -20,12 +20,14 @@ from outlive.settings.sections import ReadsInvestment, ReadsRisk, ReadsRuin, Rea
 from outlive.valuation.bounds import Bounds, present_value
 from outlive.valuation.fair_value import at_times
 from outlive.valuation.inflation import Linked
+from outlive.valuation.interest import Returns
 from outlive.valuation.mix import Market, Mix, chance_of_sufficing, greatest_chance, least_provision
 from outlive.valuation.outcomes import PAYMENTS
 from outlive.valuation.paths import RESERVE
-from outlive.valuation.ruin import Surplus
+from outlive.valuation.ruin import FEWEST_RUINS, Surplus
 
 LEVELS = (0.75, 0.9, 0.95, 0.975, 0.99, 0.995)
+_LOWEST_INSURANCE_LEVEL = 0.7
 _POINTS = 2**18
 _CAPITAL_SCHEMA = {
     "measure": pl.String,
@@ -59,6 +61,7 @@ def capital_tables(
     """
     payments = at_times(outcomes[..., PAYMENTS])
     level = settings.risk.capital_level
+    levels = _levels(settings.risk)
     held_shares = np.array(settings.investment.mix)
 
     def value_with(shares: Floats) -> Bounds:
@@ -69,12 +72,16 @@ def capital_tables(
         return Mix(shares, value_with(shares).blend.quantile(level))
 
     def by_bounds() -> pl.DataFrame:
-        return _provisions(value_with(held_shares), values["best_estimate"], settings.risk)
+        bounds = value_with(held_shares)
+        laws = {"value": bounds.blend, "lower": bounds.lower, "upper": bounds.upper}
+        return _provisions(laws, values["best_estimate"], levels, settings.risk)
 
     def by_simulation() -> tuple[pl.DataFrame, pl.DataFrame]:
         surplus = _simulate_surplus(outcomes, market, settings, linked)
-        capital = _run_off_capital(surplus, market, values, settings)
-        return capital, _simulated_provisions(surplus, settings.risk)
+        ruin = _ruin_capital(surplus, np.asarray(market.risk_free), values, settings)
+        shock = {"measure": "solvency_longevity", "capital": values["longevity_shock"]}
+        capital = pl.concat([ruin, pl.DataFrame(shock)], how="diagonal")
+        return capital, _simulated_provisions(surplus, levels)
 
     searched, provisions, (capital, simulated) = at_once(search_mixes, by_bounds, by_simulation)
     held = Mix(held_shares, provisions.filter(measure="quantile", level=level)["value"][0])
@@ -98,6 +105,39 @@ def capital_tables(
     }
 
 
+def insurance_tables(
+    outcomes: Floats, forces: Floats, values: dict[str, float], settings: RuinCapitalSettings
+) -> dict[str, pl.DataFrame]:
+    """Return the tables `insurance_provisions` and `insurance_ruin_capital`, by name.
+
+    They have no investment risk: the assets earn the curve's forward `forces` (T,), and prices
+    follow their central path. The other arguments are those of `capital_tables`.
+    """
+    levels = sorted({_LOWEST_INSURANCE_LEVEL, *_levels(settings.risk)})
+    present_values = at_times(outcomes[..., PAYMENTS]) @ discount_factors(forces)
+    law = Distribution.from_outcomes(present_values)
+    provisions = _provisions({"value": law}, values["best_estimate"], levels, settings.risk)
+    sample = Surplus(present_values[:, None])
+    errors = _simulated_provisions(sample, levels).drop("simulated")
+
+    # Repeating the run-offs adds nothing to them. It lets too few give a figure, with no error.
+    repeats = ceil(FEWEST_RUINS / settings.ruin.probability / len(outcomes))
+    surplus = Surplus(
+        outcomes[..., END],
+        Returns(forces, 0.0),
+        opening=outcomes[..., START],
+        reserves=outcomes[..., RESERVE],
+        repeats=repeats,
+    )
+    capital = _ruin_capital(surplus, forces, values, settings)
+    if repeats > 1:
+        capital = capital.with_columns(standard_error=pl.lit(None, pl.Float64))
+    return {
+        "insurance_provisions": provisions.join(errors, on=["measure", "level"], how="left"),
+        "insurance_ruin_capital": capital,
+    }
+
+
 def _simulate_surplus(
     outcomes: Floats, market: Market, settings: RuinCapitalSettings, linked: Linked | None
 ) -> Surplus:
@@ -112,12 +152,12 @@ def _simulate_surplus(
     )
 
 
-def _run_off_capital(
-    surplus: Surplus, market: Market, values: dict[str, float], settings: ReadsRuin
+def _ruin_capital(
+    surplus: Surplus, forces: Floats, values: dict[str, float], settings: ReadsRuin
 ) -> pl.DataFrame:
     """Return the assets needed beyond the best estimate, by each measure and horizon."""
     ruin = settings.ruin
-    discount = discount_factors(np.asarray(market.risk_free))[1:]
+    discount = discount_factors(forces)[1:]
     deficit_limit = ruin.deficit * values["benefits"]
     rows: list[tuple[object, ...]] = []
     for horizon in dict.fromkeys((1, ruin.horizon, None)):
@@ -129,16 +169,14 @@ def _run_off_capital(
             assets = surplus.least_capital_for_deficit(deficit_limit, steps, discount)
             rows.append(("deficit", horizon, deficit_limit, *astuple(assets)))
     table = pl.DataFrame(rows, _CAPITAL_SCHEMA, orient="row")
-    capital = table.with_columns(pl.col("capital") - values["best_estimate"])
-    shock = pl.DataFrame({"measure": "solvency_longevity", "capital": values["longevity_shock"]})
-    return pl.concat([capital, shock], how="diagonal")
+    return table.with_columns(pl.col("capital") - values["best_estimate"])
 
 
-def _simulated_provisions(surplus: Surplus, risk: RiskSettings) -> pl.DataFrame:
+def _simulated_provisions(surplus: Surplus, levels: Sequence[float]) -> pl.DataFrame:
     """Return the present value's simulated quantile at each level that has enough paths."""
     rows = [
         ("quantile", level, *astuple(surplus.least_provision(1 - level)))
-        for level in _levels(risk)
+        for level in levels
         if surplus.has_paths_for(1 - level)
     ]
     return pl.DataFrame(rows, ["measure", "level", "simulated", "standard_error"], orient="row")
@@ -148,10 +186,11 @@ def _levels(risk: RiskSettings) -> list[float]:
     return sorted({*LEVELS, risk.capital_level, *risk.extra_levels})
 
 
-def _provisions(bounds: Bounds, best_estimate: float, risk: RiskSettings) -> pl.DataFrame:
-    """Return each measure of the present value: by the blend, and by each of the bounds."""
-    levels = _levels(risk)
-    retentions = {level: bounds.blend.quantile(level) for level in levels}
+def _provisions(
+    laws: dict[str, Distribution], best_estimate: float, levels: Sequence[float], risk: RiskSettings
+) -> pl.DataFrame:
+    """Return each measure of the present value, with a column for each law. One is `value`."""
+    retentions = {level: laws["value"].quantile(level) for level in levels}
 
     def measures(law: Distribution) -> Iterator[tuple[str, float | None, float]]:
         yield "mean", None, law.mean()
@@ -170,9 +209,8 @@ def _provisions(bounds: Bounds, best_estimate: float, risk: RiskSettings) -> pl.
         schema = {"measure": pl.String, "level": pl.Float64, "value": pl.Float64}
         return pl.DataFrame(list(measures(law)), schema, orient="row")
 
-    return table(bounds.blend).with_columns(
-        lower=table(bounds.lower)["value"], upper=table(bounds.upper)["value"]
-    )
+    tables = {name: table(law) for name, law in laws.items()}
+    return tables["value"].with_columns(**{name: tables[name]["value"] for name in tables})
 
 
 def _mix_table(name: str, mix: Mix, level: float, settings: ReadsInvestment) -> pl.DataFrame:

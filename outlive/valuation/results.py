@@ -16,7 +16,7 @@ from outlive.portfolio.timing import END, START
 from outlive.settings.model import RiskSettings
 from outlive.settings.products import InflationSettings
 from outlive.valuation.basis import RunOffBasis
-from outlive.valuation.capital import RuinCapitalSettings, capital_tables
+from outlive.valuation.capital import RuinCapitalSettings, capital_tables, insurance_tables
 from outlive.valuation.contracts import GroupedBook
 from outlive.valuation.fair_value import (
     BENEFIT_KINDS,
@@ -130,7 +130,9 @@ def run_off_tables(
         variance = split_variance(expected_payments, poolable_variance, returns)
 
     discount = discount_factors(market_forces)
-    return capital_tables(outcomes.actual, market, totals, settings, linked) | {
+    return {
+        **capital_tables(outcomes.actual, market, totals, settings, linked),
+        **insurance_tables(outcomes.actual, market_forces, totals, settings),
         "cash_flows": _cash_flows(fair, discount, year),
         "fair_values": _fair_values(book, fair, technical, discount),
         "policy_values": policies.select(

@@ -20,7 +20,7 @@ from outlive.risk.arguments import (
 from outlive.valuation.inflation import Linked
 from outlive.valuation.interest import Returns, require_no_overflow
 
-_FEWEST_RUINS = 10
+FEWEST_RUINS = 10
 _MOST_STEPS_IN_ALL = 10**9  # over all paths; each takes 24 bytes
 _OPENING, _CLOSING, _RESERVES = range(3)
 
@@ -95,7 +95,7 @@ class Surplus:
     def has_paths_for(self, probability: float) -> bool:
         """Return whether ten paths or more are ruined at this probability, as an estimate needs."""
         require_probability("probability", probability)
-        return probability * len(self._needed) >= _FEWEST_RUINS
+        return probability * len(self._needed) >= FEWEST_RUINS
 
     def least_capital(self, probability: float, horizon: int | None = None) -> Capital:
         """Find the least starting assets that keep the probability of ruin within a limit.
@@ -166,7 +166,7 @@ class Surplus:
         if not self.has_paths_for(probability):
             raise InputError(
                 f"{paths:,} paths are too few for a probability of {probability:g}. Use at "
-                f"least {np.ceil(_FEWEST_RUINS / probability):,.0f}."
+                f"least {np.ceil(FEWEST_RUINS / probability):,.0f}."
             )
         worst_first = np.sort(needed)[::-1]
 

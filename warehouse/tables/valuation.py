@@ -125,6 +125,15 @@ PROVISIONS = Table(
     guarded=True,
 )
 
+INSURANCE_PROVISIONS = Table(
+    "insurance_provisions",
+    "The measures of provisions with no investment risk: the same simulated run-offs, discounted "
+    "on the yield curve, with prices on their central path.",
+    PROVISIONS.key,
+    (money("value", "Over the simulated run-offs."), _ERROR.or_null(_SIMULATED), _AT),
+    guarded=True,
+)
+
 INVESTMENT_MIX = Table(
     "investment_mix",
     "The constant mix of the settings, and the efficient one with the least provision.",
@@ -152,8 +161,8 @@ VARIANCE_SOURCES = Table(
         Column(
             "source",
             "VARCHAR",
-            "financial; or the two biometric parts: systematic, which all lives share, and "
-            "poolable.",
+            "financial, from returns and any random inflation; or the two biometric parts: "
+            "systematic, which all lives share, and poolable.",
         ),
     ),
     (
@@ -167,8 +176,8 @@ VARIANCE_SOURCES = Table(
 _SHOCK = "for solvency_longevity"
 RUN_OFF_CAPITAL = Table(
     "run_off_capital",
-    "Capital above the best estimate. Ruin is a year's end at which the assets are less than the "
-    "survivors' best estimate on today's basis.",
+    "Capital above the best estimate, at the random returns of investment.mix. Ruin is a year's "
+    "end at which the assets are less than the survivors' best estimate on today's basis.",
     (
         Column(
             "measure",
@@ -185,6 +194,22 @@ RUN_OFF_CAPITAL = Table(
         ),
         money("capital", "The least that is enough."),
         _ERROR.or_null(_SHOCK),
+        _AT,
+    ),
+)
+
+INSURANCE_RUIN_CAPITAL = Table(
+    "insurance_ruin_capital",
+    "The capital of run_off_capital with no investment risk: the assets earn the yield curve's "
+    "forward rates, and prices follow their central path.",
+    (
+        Column("measure", "VARCHAR", "ruin or deficit, as in run_off_capital."),
+        Column("horizon", "INTEGER", "Years looked ahead.").or_null("for the whole run-off"),
+    ),
+    (
+        Column("tolerance", "DOUBLE", "A probability for ruin, and money for deficit."),
+        money("capital", "The least that is enough."),
+        _ERROR.or_null("if fewer than ten of run_off.draws are ruined"),
         _AT,
     ),
 )
@@ -227,5 +252,7 @@ RESULTS = (
     INVESTMENT_MIX,
     VARIANCE_SOURCES,
     RUN_OFF_CAPITAL,
+    INSURANCE_PROVISIONS,
+    INSURANCE_RUIN_CAPITAL,
 )
 TABLES = (YIELD_CURVE, INFLATION_CURVE, CURVE_NOTES, *RESULTS, MODEL_VALUES, FIRST_YEAR)

@@ -192,6 +192,8 @@ def test_inflation_reaches_the_tables_of_a_book():
     assert quantiles["value"].to_list() == pytest.approx(quantiles["simulated"].to_list(), rel=0.01)
     capital = [of["run_off_capital"].filter(measure="ruin")["capital"] for of in (central, tables)]
     assert (capital[1] > capital[0]).all()
+    fixed_prices = [of["insurance_provisions"]["value"].to_list() for of in (central, tables)]
+    assert fixed_prices[1] == pytest.approx(fixed_prices[0])
 
 
 def test_other_returns_reach_the_tables_of_a_book():

@@ -297,6 +297,20 @@ def test_a_book_with_nothing_to_pay_or_no_risk():
     found = tables(certain, **{"investment.mix": [0, 0], "run_off.draws": 200})
     assert found["provisions"].filter(measure="tvar")["value"].to_list() == pytest.approx([100] * 6)
     assert found["run_off_capital"].filter(measure="ruin")["capital"].abs().max() < 1e-9
+    assert found["insurance_ruin_capital"]["standard_error"].is_null().all()
+
+
+def test_without_investment_risk_the_figures_are_those_of_risk_free_assets():
+    invested = tables(book(*MIXED), **{"run_off.draws": 2000})
+    risk_free = tables(book(*MIXED), **{"investment.mix": [0, 0], "run_off.draws": 2000})
+    provisions = invested["insurance_provisions"]
+    quantiles = dict(provisions.filter(measure="quantile").select("level", "value").rows())
+    assert provisions.filter(measure="best_estimate")["value"][0] < quantiles[0.7] < quantiles[0.75]
+    by_bounds = provisions.join(risk_free["provisions"], on=["measure", "level"], nulls_equal=True)
+    assert len(by_bounds) == len(risk_free["provisions"])
+    assert by_bounds["value"].to_list() == pytest.approx(by_bounds["value_right"].to_list(), 1e-3)
+    capital = invested["insurance_ruin_capital"]["capital"].to_list()
+    assert capital == pytest.approx(risk_free["run_off_capital"]["capital"][:-1].to_list())
 
 
 def test_the_curve_file():
