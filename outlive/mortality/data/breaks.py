@@ -73,13 +73,7 @@ def find_breaks(
     `variances` is the known noise of each value. `priors[t, i, j]` is the probability of event j
     in the year numbered t, after event i in the one before. The series starts after event 0.
     """
-    histories = _Histories(values[0], movement, len(years))
-    gaps = np.diff(years, prepend=years[0])
-    for t, gap in enumerate(gaps):
-        for _ in range(gap):
-            histories.advance()
-        histories.observe(t, values[t], variances[t], events, priors[t])
-
+    histories = _filtered(years, values, variances, movement, events, priors)
     weights = softmax(histories.log_weights)
     is_step = np.array([event.is_step for event in events])
     is_shock = np.array([event != ORDINARY for event in events]) & ~is_step
@@ -91,6 +85,60 @@ def find_breaks(
         return probability.clip(max=1), expected / np.maximum(probability, 1e-300)
 
     return Breaks(*probability_and_size(is_shock), *probability_and_size(is_step))
+
+
+def next_breaks(
+    years: Ints,
+    values: Floats,
+    variances: Floats,
+    movement: Movement,
+    events: Sequence[Event],
+    priors: Floats,
+    candidates: Floats,
+) -> Breaks:
+    """Return what `find_breaks` would say of the last year, for each candidate for its value.
+
+    `values` lacks that year. The years before it are filtered once, for all the candidates.
+    """
+    histories = _filtered(years[:-1], values, variances, movement, events, priors)
+    for _ in range(years[-1] - years[-2]):
+        histories.advance()
+    prior = priors[-1][histories.events[:, -1]]
+    history, event = np.nonzero(prior)
+    means = np.array([event.mean for event in events])[event]
+    event_variances = np.array([event.sd**2 for event in events])[event]
+    is_step = np.array([event.is_step for event in events])[event]
+    is_shock = np.array([event != ORDINARY for event in events])[event] & ~is_step
+
+    ordinary = histories.covariance[:, _LEVEL, _LEVEL] + histories.noise + variances[-1]
+    spreads = ordinary[history] + event_variances
+    errors = candidates[:, None] - histories.state[history, _LEVEL] - means
+    log_prior = histories.log_weights[history] + np.log(prior[history, event])
+    weights = softmax(log_prior - (np.log(spreads) + errors**2 / spreads) / 2, axis=1)
+    weighted_sizes = weights * (means + event_variances / spreads * errors)
+
+    def probability_and_size(is_kind: Flags) -> tuple[Floats, Floats]:
+        probability = weights @ is_kind
+        return probability.clip(max=1), weighted_sizes @ is_kind / np.maximum(probability, 1e-300)
+
+    return Breaks(*probability_and_size(is_shock), *probability_and_size(is_step))
+
+
+def _filtered(
+    years: Ints,
+    values: Floats,
+    variances: Floats,
+    movement: Movement,
+    events: Sequence[Event],
+    priors: Floats,
+) -> "_Histories":
+    histories = _Histories(values[0], movement, len(years))
+    gaps = np.diff(years, prepend=years[0])
+    for t, gap in enumerate(gaps):
+        for _ in range(gap):
+            histories.advance()
+        histories.observe(t, values[t], variances[t], events, priors[t])
+    return histories
 
 
 class _Histories:

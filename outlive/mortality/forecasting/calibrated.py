@@ -92,11 +92,11 @@ class Calibrated(Projection):
         sds = {cause: layer.sds for cause, layer in self._causes.items()}
         self._sigmas = _shocks(self.experience, sds)
         all_causes = _all_cause_layer(self.experience, self.history, eta, self.sigma())
-        self._all = conditioned(ALL_CAUSES, all_causes)
+        self.all_causes = conditioned(ALL_CAUSES, all_causes)
 
     def rates(self, years: Ints) -> Floats:
         paces = self.long_run.paces(self.experience.ages)
-        at_latest_level = self.long_run.mean(self._all, self._within(years), paces)
+        at_latest_level = self.long_run.mean(self.all_causes, self._within(years), paces)
         underlying = np.exp(at_latest_level - self.history.changes_since(years)[:, None])
         return underlying * (1 + self.history.fading_excess(years))[:, None]
 
@@ -113,7 +113,7 @@ class Calibrated(Projection):
         return in_turn(self._sigmas.repeat(2, axis=0), count)
 
     def draw_moves(self, years: Ints, count: int, rng: np.random.Generator) -> Moves:
-        moves = self.long_run.draw(self._all, self._within(years), count, rng)
+        moves = self.long_run.draw(self.all_causes, self._within(years), count, rng)
         moves = self.long_run.with_pace_risk(moves, years, _nearness(self.experience.ages), rng)
         # A stream of their own, so that the other draws are the same with and without them.
         pandemics = draw_pandemics(self.history, years, count, rng.spawn(1)[0])

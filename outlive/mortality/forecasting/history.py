@@ -17,7 +17,7 @@ from outlive.mortality.data.later_deaths import all_causes_through
 from outlive.mortality.data.window import reach_back, without_shocks
 from outlive.mortality.forecasting.aftermath import lingering_causes, with_aftermath
 from outlive.mortality.forecasting.shock_years import judge_years, years_left_out
-from outlive.settings.model import ModelSettings, ShockSettings
+from outlive.settings.model import DEFAULT_YEARS, ModelSettings, ShockSettings
 from outlive.settings.sections import ReadsModel
 
 # Shocks are sought in more years than are fitted, as the window reaches back past those it loses.
@@ -34,6 +34,10 @@ class History:
     shock_years: pl.DataFrame  # as `judge_years` and `with_aftermath` give it
     last_data_year: int  # the end of the deaths from all causes, even if it is left out
     settings: ShockSettings
+    # The deaths from all causes in every year that was judged, whether or not it is fitted.
+    all_judged: Experience | None = None
+    years_excluded: tuple[int, ...] = ()
+    has_fixed_start: bool = False  # whether the settings name the window's first year
 
     @classmethod
     def judged(
@@ -64,6 +68,9 @@ class History:
             shock_years,
             last_data_year,
             settings.shocks,
+            all_causes,
+            tuple(settings.exclude_years),
+            settings.first_year is not None,
         )
 
     @classmethod
@@ -74,6 +81,16 @@ class History:
         all_causes = chapters.merged([])
         no_shocks = with_aftermath(judge_years(all_causes, settings), chapters, settings)
         return cls(chapters, all_causes, last_year, no_shocks, last_year, settings)
+
+    def next_years_fitted(self) -> Ints:
+        """Return the years of a fit that has one more ordinary year, which is the last of them."""
+        unusable = {*self.settings.named_passing, *self.years_excluded}
+        next_year = self.last_data_year + 1
+        while next_year in unusable:
+            next_year += 1
+        years = self.all_causes.years
+        is_full = next_year - years[0] >= DEFAULT_YEARS and not self.has_fixed_start
+        return np.append(years[1:] if is_full else years, next_year)
 
     def changes_since(self, years: Ints) -> Floats:
         """Return the logarithm (Y,) of the lasting changes of level that came after each year."""

@@ -5,8 +5,8 @@ strays and returns, plus an effect of the year of birth, plus passing shocks. Th
 through its covariance matrix and not by a Kalman filter, so excluded years need no special care.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil
 from typing import Literal, NamedTuple
@@ -221,6 +221,26 @@ class Conditioned:
     def mean(self, years: Ints) -> Floats:
         """Return the expected log rates (Y, C), with no shock, in years from the first fitted."""
         return self.layer.centre + self._explained(self._solved_values, years).mean(axis=(0, 2))
+
+    def extended(self, years: Ints, values: Floats) -> "Conditioned":
+        """Return the layer on `years`, with its variances held.
+
+        They are years fitted and then a new one, which has these values (C,) and the latest noise.
+        """
+        is_kept = np.isin(self.layer.years, years)
+        layer = replace(
+            self.layer,
+            years=years,
+            values=np.vstack([self.layer.values[is_kept], values]),
+            noise=np.concatenate([self.layer.noise[is_kept], self.layer.noise[-1:]]),
+        )
+        return Conditioned(layer, self.sds)
+
+    def response(self, changes: Floats) -> Callable[[Ints], Floats]:
+        """Return what each of P changes (P, T, C) to the values adds (P, Y, C) to `mean`."""
+        by_year = changes.swapaxes(0, 1)
+        solved = self._solve(np.broadcast_to(by_year, (len(self.sds), *by_year.shape)))
+        return lambda years: self._explained(solved, years).mean(axis=0).swapaxes(0, 1)
 
     @one_blas_thread()
     def draw(self, years: Ints, count: int, rng: np.random.Generator) -> Moves:

@@ -73,6 +73,10 @@ class LongRun:
         has_pool = (self._pooled_pace["last_year"] <= self._last_year).any()
         self.is_pooled = settings.pooling and has_pool
 
+    def refitted(self, years_fitted: Ints) -> "LongRun":
+        """Return the long run of a fit to other years, with the same settings and pool."""
+        return LongRun(years_fitted, self._eta, self._settings, self._pooled_pace)
+
     def convergence(self, years: Ints) -> Convergence:
         """Return the map from a layer's mean path to its part in the central path."""
         if self._settings.long_term_rate is None:

@@ -1,10 +1,12 @@
 """Which years' deaths were a passing shock, and which began a lasting change of level."""
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
-from outlive.arrays import Floats, Ints, or_half
-from outlive.mortality.data.breaks import ORDINARY, Event, Movement, find_breaks
+from outlive.arrays import Flags, Floats, Ints, or_half
+from outlive.mortality.data.breaks import ORDINARY, Event, Movement, find_breaks, next_breaks
 from outlive.mortality.data.experience import Experience
 from outlive.settings.model import ShockSettings
 
@@ -16,6 +18,9 @@ _YOUNGEST_JUDGED = 50
 # How far a band's log rate strays from the others' in a year, beyond chance.
 _BAND_NOISE = 0.02
 _MOVEMENT = Movement(noise=0.01, level=0.008, pace=0.006, slope=0.03)
+
+# The values of next year's index at which it is judged. The verdicts between are interpolated.
+_CANDIDATES = 100
 
 _EPIDEMIC = Event(0.12, 0.04)
 _PANDEMIC = Event(0.25, 0.15)
@@ -53,6 +58,14 @@ _AFTER = {
 }
 
 
+class Verdicts(NamedTuple):
+    """What `judge_years` would say of one more year, in each of N draws of its deaths."""
+
+    is_left_out: Flags
+    excess: Floats  # that of a year left out, weighted by the probability that it passed
+    change: Floats  # the lasting change of level, as a logarithm
+
+
 def judge_years(experience: Experience, settings: ShockSettings) -> pl.DataFrame:
     """Return a row for each year that may have been a passing shock, or the start of a change.
 
@@ -87,6 +100,40 @@ def judge_years(experience: Experience, settings: ShockSettings) -> pl.DataFrame
     return table.filter(is_left_out | has_changed)
 
 
+def judge_next_year(
+    experience: Experience, settings: ShockSettings, year: int, log_rates: Floats
+) -> Verdicts:
+    """Judge each draw (N, C) of the log rates of a year that follows the experience."""
+    years = np.append(experience.years, year)
+    values, variances = _mortality_index(experience)
+    variances = np.append(variances, variances[-1])
+    priors = np.array([_prior(int(year), year == years[0], settings) for year in years])
+    if year - 1 in settings.named_passing:
+        # That year's deaths may not be known yet, but the verdict on it is.
+        priors[-1] = priors[-1, _EVENTS.index(_NAMED_SHOCK)]
+    is_judged, weights = _index_weights(experience)
+    index = log_rates[:, is_judged] @ weights
+    # Half are spread evenly, and half lie where the draws are.
+    levels = np.linspace(0, 1, _CANDIDATES // 2)
+    candidates = np.union1d(np.quantile(index, levels), index.min() + levels * np.ptp(index))
+
+    def at_draws(by_candidate: Floats) -> Floats:
+        return np.interp(index, candidates, by_candidate)
+
+    breaks = next_breaks(years, values, variances, _MOVEMENT, _EVENTS, priors, candidates)
+    priors[-1] = [event == _NAMED_SHOCK for event in _EVENTS]
+    measured = next_breaks(years, values, variances, _MOVEMENT, _EVENTS, priors, candidates)
+    shock_probability = at_draws(breaks.shock_probability)
+    step_probability = at_draws(breaks.step_probability)
+    is_left_out = shock_probability >= LEAST_PROBABILITY
+    has_changed = step_probability >= LEAST_PROBABILITY
+    return Verdicts(
+        is_left_out,
+        excess=is_left_out * shock_probability * np.expm1(at_draws(measured.shock)),
+        change=has_changed * step_probability * at_draws(breaks.step),
+    )
+
+
 def years_left_out(shock_years: pl.DataFrame) -> list[int]:
     """Return the years that no fit uses, as they were passing shocks."""
     return shock_years.filter("left_out")["year"].to_list()
@@ -98,21 +145,26 @@ def passing_years(shock_years: pl.DataFrame, settings: ShockSettings) -> list[in
 
 
 def _mortality_index(experience: Experience) -> tuple[Floats, Floats]:
-    """Return the bands' mean log rate in each year, and its Poisson variance.
+    """Return the bands' mean log rate in each year, and its Poisson variance."""
+    is_judged, weights = _index_weights(experience)
+    deaths = experience.totals[:, is_judged]
+    population = experience.population[:, is_judged]
+    values = np.log((deaths + 0.5) / population) @ weights
+    expected = or_half(deaths.mean(axis=0)) * population / population.mean(axis=0)
+    return values, (1 / expected) @ weights**2
+
+
+def _index_weights(experience: Experience) -> tuple[Flags, Floats]:
+    """Return which cells are judged, and the weight of each of those.
 
     The bands count nearly equally, as they do in the calibrated model. Total deaths would be ruled
     by the oldest, whose winters hide a shock that the younger bands show plainly.
     """
     ages = experience.cells["age_from"].to_numpy()
     is_judged = ages >= min(_YOUNGEST_JUDGED, ages.max())
-    deaths = experience.totals[:, is_judged]
-    population = experience.population[:, is_judged]
-    usual_deaths = or_half(deaths.mean(axis=0))
+    usual_deaths = or_half(experience.totals[:, is_judged].mean(axis=0))
     weights = 1 / (1 / usual_deaths + _BAND_NOISE**2)
-    weights /= weights.sum()
-    values = np.log((deaths + 0.5) / population) @ weights
-    expected = usual_deaths * population / population.mean(axis=0)
-    return values, (1 / expected) @ weights**2
+    return is_judged, weights / weights.sum()
 
 
 def _prior(year: int, is_first: bool, settings: ShockSettings) -> Floats:

@@ -99,17 +99,21 @@ class YoungBands:
     def rates(self, years: Ints) -> Floats:
         """Return the central death rates (Y, C)."""
         long_run = self.older.long_run
+        gap = long_run.mean(self.gap, years, self.gap_paces(long_run))
+        return np.exp(self._older_level(years) + gap)
+
+    def gap_paces(self, long_run: LongRun) -> Floats:
+        """Return the long-run yearly change (C,) in the gap."""
         older_paces = long_run.paces(self.older.experience.ages)
-        # In the long run they keep step with the nearest older band, and so cannot overtake it.
-        gap_paces = older_paces[self.nearest] - older_paces.mean()
-        return np.exp(self._older_level(years) + long_run.mean(self._gap, years, gap_paces))
+        # They keep step with the nearest older band, and so cannot overtake it.
+        return older_paces[self.nearest] - older_paces.mean()
 
     def draw_moves(self, older: Moves, years: Ints, rng: np.random.Generator) -> Moves:
         """Return the moves that go with these of the older bands.
 
         What lasts is shared with the older bands as a whole, and what passes with the nearest.
         """
-        gap = self.older.long_run.draw(self._gap, years, len(older.parameters), rng)
+        gap = self.older.long_run.draw(self.gap, years, len(older.parameters), rng)
         return replace(
             older,
             parameters=gap.parameters + older.parameters.mean(axis=2, keepdims=True),
@@ -136,7 +140,8 @@ class YoungBands:
         return np.log(self.older.rates(years)).mean(axis=1, keepdims=True)
 
     @cached_property
-    def _gap(self) -> Conditioned:
+    def gap(self) -> Conditioned:
+        """The layer of the young bands' log rates, less the older bands' mean."""
         experience = self._all_causes
         years = experience.years
         values, variances = log_rates(years, experience.totals, experience.population)
@@ -166,20 +171,20 @@ class WithYoungBands(Projection):
         super().__init__(chapters.in_cells(chapters.ages >= youngest), causes, older.last_year)
         self.years_fitted = older.years_fitted
         self.first_older_age = older.first_older_age
-        self._young = young
+        self.young = young
         self._older = older
         self._sex_count = self.cells["sex"].n_unique()
         self._bands_skipped = int((young.chapters.ages < youngest).sum()) // self._sex_count
 
     def rates(self, years: Ints) -> Floats:
         older = self._older.rates(years)
-        return self._joined(self._young.rates(years), older, axis=1)
+        return self._joined(self.young.rates(years), older, axis=1)
 
     def carried_drift(self, yearly_drift: Floats, years: Ints, eta: float) -> Floats:
         return self._older.carried_drift(yearly_drift, years, eta)
 
     def weights(self, years: Ints) -> Floats:
-        young = _as_shares(_merged(self._young.deaths_behind_shares(years), self))
+        young = _as_shares(_merged(self.young.deaths_behind_shares(years), self))
         return self._joined(young, self._older.weights(years), axis=1)
 
     def sigma(self) -> Floats:
@@ -190,7 +195,7 @@ class WithYoungBands(Projection):
 
     def draw_moves(self, years: Ints, count: int, rng: np.random.Generator) -> Moves:
         older = self._older.draw_moves(years, count, rng)
-        young = self._young.draw_moves(older, years, rng.spawn(1)[0])
+        young = self.young.draw_moves(older, years, rng.spawn(1)[0])
         return replace(
             older,
             parameters=self._joined(young.parameters, older.parameters, axis=2),
@@ -202,12 +207,12 @@ class WithYoungBands(Projection):
         self, years: Ints, rng: np.random.Generator, trend: bool = True
     ) -> Iterator[Floats]:
         young_rng = rng.spawn(1)[0]
-        deaths = _merged(self._young.deaths_behind_shares(years), self)
+        deaths = _merged(self.young.deaths_behind_shares(years), self)
         central = self._older.weights(years)
         for i, older in enumerate(self._older.draw_weights(years, rng, trend)):
             # The shares have the error of a sample, and drift as the nearest older band's do.
             sampled = young_rng.gamma(deaths[i], size=(len(older), *deaths[i].shape))
-            drift = (older / central[i])[:, self._young.nearest]
+            drift = (older / central[i])[:, self.young.nearest]
             yield self._joined(_as_shares(sampled * drift), older, axis=1)
 
     def _joined(self, young: Floats, older: Floats, axis: int) -> Floats:
