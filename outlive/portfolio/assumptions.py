@@ -36,8 +36,30 @@ class Scales(NamedTuple):
     lapses: Floats  # (1 + products, durations)
     surrenders: Floats  # the same
     premiums: Floats  # (1 + products, ages)
-    prices: Floats  # (3, years), which are 1 in the first
+    prices: Floats  # (3, years), which are 1 in the first unless stressed
     joint_share: float
+    extra_deaths: Floats  # (years,) this and the rest are as in `Stress`
+    lapse_factor: float
+    most_lapse_fall: float
+
+
+@dataclass(frozen=True)
+class Stress:
+    """A change to the assumptions, for a standard formula. By default there is none.
+
+    Attributes:
+        extra_deaths: What is added to each life's rated probability of death, in the first years.
+        lapse_factor: What multiplies each lapse rate, up to a rate of 1.
+        most_lapse_fall: The most by which that may lower a rate.
+        expense_factor: What multiplies every expense.
+        extra_expense_inflation: What is added to each year's rise in expenses.
+    """
+
+    extra_deaths: tuple[float, ...] = ()
+    lapse_factor: float = 1.0
+    most_lapse_fall: float = 1.0
+    expense_factor: float = 1.0
+    extra_expense_inflation: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +72,7 @@ class Assumptions:
         inflation: The rates of inflation.
         cpi_curve: The yearly forces of inflation (LONGEST,), in place of `inflation.cpi`.
         joint_share: The share of a couple's lesser probability of death that is of dying together.
+        stress: A change to all of these, for a standard formula.
     """
 
     premiums_in_advance: bool = True
@@ -57,6 +80,7 @@ class Assumptions:
     inflation: InflationSettings = field(default_factory=InflationSettings)
     cpi_curve: Floats | None = None
     joint_share: float = 0.0
+    stress: Stress = Stress()
 
     @classmethod
     def of(cls, settings: AssumptionSettings, inflation_curve: pl.DataFrame | None = None) -> Self:
@@ -81,12 +105,17 @@ class Assumptions:
         """Return the assumptions as arrays."""
         products = self.by_product()
         level = np.ones(2 * LONGEST + 1)
+        extra_deaths = np.zeros_like(level)
+        extra_deaths[: len(self.stress.extra_deaths)] = self.stress.extra_deaths
         return Scales(
             lapses=np.array([level, *(_by_duration(one.lapse_rate) for one in products)]),
             surrenders=np.array([level, *(_by_duration(one.surrender_value) for one in products)]),
             premiums=np.array([level, *(_by_age(one.premium_steps) for one in products)]),
             prices=self._prices(),
             joint_share=float(self.joint_share),
+            extra_deaths=extra_deaths,
+            lapse_factor=float(self.stress.lapse_factor),
+            most_lapse_fall=float(self.stress.most_lapse_fall),
         )
 
     def _prices(self) -> Floats:
@@ -95,7 +124,11 @@ class Assumptions:
         yearly[LINKED] = np.log1p(cpi) if self.cpi_curve is None else self.cpi_curve
         of_expenses = self.inflation.expenses
         yearly[OF_EXPENSES] = yearly[LINKED] if of_expenses == CPI else np.log1p(float(of_expenses))
-        return np.exp(yearly.cumsum(axis=1) - yearly)
+        extra_rise = self.stress.extra_expense_inflation
+        yearly[OF_EXPENSES] += np.log1p(extra_rise * np.exp(-yearly[OF_EXPENSES]))
+        prices = np.exp(yearly.cumsum(axis=1) - yearly)
+        prices[OF_EXPENSES] *= self.stress.expense_factor
+        return prices
 
 
 def _by_duration(values: list[float]) -> Floats:

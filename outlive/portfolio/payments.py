@@ -164,7 +164,9 @@ def lapse_in(contract: Contract, t: int, scales: Scales) -> float:
     if contract.lapse_rate == 0:
         return 0.0
     scale = _at_duration(scales.lapses, contract.lapse_row, contract.duration + t)
-    return contract.lapse_rate * scale * _part_of_year(t, 0.0, contract.lapses_to)
+    rate = contract.lapse_rate * scale
+    stressed = min(max(rate * scales.lapse_factor, rate - scales.most_lapse_fall), 1.0)
+    return stressed * _part_of_year(t, 0.0, contract.lapses_to)
 
 
 @inlined
@@ -184,12 +186,13 @@ def at_exact_age(table: Floats, cohort: int, fraction: float, t: int) -> float:
 def chances_in(contract: Contract, t: int, q: Floats, shock: float, scales: Scales) -> Chances:
     """Return the probabilities of year t's events. `shock` multiplies those of death."""
     unrated = at_exact_age(q, contract.cohort, contract.age_fraction, t)
-    first = rated(unrated, shock * contract.multiplier)
+    first = min(rated(unrated, shock * contract.multiplier) + scales.extra_deaths[t], 1.0)
     vested = vested_in(contract, t)
     lapse = lapse_in(contract, t, scales)
     if contract.spouse_cohort == NO_SPOUSE:
         return Chances(first, 0.0, 0.0, 0.0, vested, lapse)
     spouse = rated(at_exact_age(q, contract.spouse_cohort, contract.spouse_fraction, t), shock)
+    spouse = min(spouse + scales.extra_deaths[t], 1.0)
     together, apart = both_deaths(first, spouse, scales.joint_share)
     return Chances(first, spouse, together, apart, vested, lapse)
 

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from outlive.arrays import Floats, Ints
+from outlive.arrays import Flags, Floats, Ints
 from outlive.errors import InputError
-from outlive.portfolio.assumptions import LEVEL, LINKED, Assumptions
+from outlive.portfolio.assumptions import LEVEL, LINKED, Assumptions, Stress
 from outlive.portfolio.terms import ANNUITY, RIDER, SURRENDER, as_records, tabulate_terms
 from outlive.portfolio.timing import timing_table
 from outlive.valuation.basis import RunOffBasis
@@ -82,6 +82,26 @@ class GroupedBook:
         """Return the same book on another basis, which has the same sexes and causes."""
         book = copy(self)
         book._take_basis(basis)
+        return book
+
+    def under(self, stress: Stress) -> Self:
+        """Return the same book, with its assumptions stressed."""
+        book = copy(self)
+        book.assumptions = replace(self.assumptions, stress=stress)
+        book.scales = book.assumptions.scales()
+        return book
+
+    def of_classes(self, is_kept: Flags) -> Self:
+        """Return the book of these classes' policies alone, in their order."""
+        if is_kept.all():
+            return self
+        policies = np.flatnonzero(is_kept[self.class_of])
+        book = copy(self)
+        vars(book).pop("terms", None)
+        book.count = self.count[policies]
+        book.amounts = self.amounts[policies]
+        book.class_terms = self.class_terms[is_kept]
+        book.class_of = (np.cumsum(is_kept) - 1)[self.class_of[policies]]
         return book
 
     def linked_to_cpi(self) -> Self:
