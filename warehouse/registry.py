@@ -1,11 +1,31 @@
 """Every table, by name."""
 
 from warehouse.schema import Table
-from warehouse.tables import data, forecasts, long_run, loss, mortality, records, shocks, valuation
+from warehouse.tables import (
+    data,
+    forecasts,
+    long_run,
+    loss,
+    mortality,
+    records,
+    requirements,
+    shocks,
+    valuation,
+)
 
 TABLES = {
     table.name: table
-    for group in (records, data, shocks, long_run, mortality, forecasts, loss, valuation)
+    for group in (
+        records,
+        data,
+        shocks,
+        long_run,
+        mortality,
+        forecasts,
+        loss,
+        valuation,
+        requirements,
+    )
     for table in group.TABLES
 }
 

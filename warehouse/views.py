@@ -25,6 +25,7 @@ _CHOSEN = """
              JOIN history.aggregation USING (release)
         WHERE scenario = 'base')"""
 _CAPITAL_LEVEL = Column("level", "DOUBLE", "The release's risk.capital_level.")
+_BEFORE_CAPITAL = "in a release of format 1 or 2"
 
 HEADLINES = View(
     Table(
@@ -55,6 +56,13 @@ HEADLINES = View(
                 "if it is left out as a shock.",
             ),
             c.VALUATION_DATE,
+            money(
+                "required_capital",
+                "The one-year loss at the level, in payments and in the value of what remains.",
+            ).or_null(_BEFORE_CAPITAL),
+            money("risk_margin", "The cost of holding that over the run-off.").or_null(
+                _BEFORE_CAPITAL
+            ),
             money("insurance_provision", "The provision with no investment risk.").or_null(
                 "in a release of format 1 or 2"
             ),
@@ -86,7 +94,11 @@ HEADLINES = View(
               UNION ALL SELECT release, year FROM history.later_deaths)
         GROUP BY release),
     dates AS (
-        SELECT release, max(valuation_date) AS day FROM history.valuation_basis GROUP BY release)
+        SELECT release, max(valuation_date) AS day FROM history.valuation_basis GROUP BY release),
+    required AS (
+        SELECT release, value AS required_capital FROM history.required_capital
+        WHERE method = 'internal' AND risk = 'total'),
+    margins AS (SELECT release, value AS risk_margin FROM history.risk_margins WHERE is_headline)
     SELECT valuation_year, level, mean AS expected_payments, var AS value_at_risk,
            var - mean AS capital, best_estimate, provision, e65_female, e65_male,
            last_data_year, coalesce(day, make_date(valuation_year, 1, 1)) AS valuation_date,
