@@ -102,10 +102,11 @@ HEADLINES = View(
     SELECT valuation_year, level, mean AS expected_payments, var AS value_at_risk,
            var - mean AS capital, best_estimate, provision, e65_female, e65_male,
            last_data_year, coalesce(day, make_date(valuation_year, 1, 1)) AS valuation_date,
-           insurance_provision, release
+           required_capital, risk_margin, insurance_provision, release
     FROM chosen JOIN loss USING (release) LEFT JOIN run_off USING (release)
          LEFT JOIN lives USING (release) LEFT JOIN data_end USING (release)
          LEFT JOIN dates USING (release) LEFT JOIN uninvested USING (release)
+         LEFT JOIN required USING (release) LEFT JOIN margins USING (release)
          LEFT JOIN (SELECT release, published_at FROM history.releases) USING (release)
     ORDER BY published_at DESC""",
     is_of_every_release=True,
