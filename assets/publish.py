@@ -38,6 +38,7 @@ RESULTS = [
     *(table.name for table in valuation.RESULTS),
     "model_values",
     "first_year",
+    "movements",
 ]
 
 

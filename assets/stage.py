@@ -40,6 +40,7 @@ def stage(
     group: str,
     after: Sequence[str] = (),
     publishes: bool = False,
+    reusable: bool = True,
     **parts: Sequence[str],
 ) -> Callable[[Callable[..., Any]], dg.AssetsDefinition]:
     """Declare the assets `outputs`, which the function returns as frames in that order.
@@ -48,7 +49,7 @@ def stage(
     makes it a dependency; so do the tables `after`, which are not read. `settings` is given the
     sections that its type reads. `progress` takes lines for the user, and `release` is its name.
     Any other parameter is given the model or the resource of its name. The outputs are stored in
-    one transaction.
+    one transaction. A stage that reads what has no version is not `reusable`.
     """
 
     def decorate(function: Callable[..., Any]) -> dg.AssetsDefinition:
@@ -86,7 +87,7 @@ def stage(
             reused_from = None
             with refusing_bad_input(), one_blas_thread():
                 input_versions = store.versions(release, dependencies)
-                if may_reuse(context) and not publishes:
+                if may_reuse(context) and reusable and not publishes:
                     reused_from = store.reuse(release, to_store, input_versions, version)
                 if not reused_from:
                     frames = dict(zip(outputs, compute(context, store), strict=True))

@@ -217,7 +217,7 @@ def diff(
     new: Annotated[str, typer.Argument(help="Another.")],
     home: HomeOption = None,
 ) -> None:
-    """Show the revised inputs, and split the movement into data, assumptions and book."""
+    """Show the revised inputs, the movement by kind of input, and the analysis of change."""
     from pipelines.diff import compare
     from resources.published import published
 

@@ -8,14 +8,18 @@ from uuid import uuid4
 import polars as pl
 from tabulate import tabulate
 
+from outlive.capital.between_releases import analyse_change
 from outlive.errors import InputError, listing
 from outlive.names import DATA, EXPERIENCE, POPULATIONS, PORTFOLIO, ROLES
+from outlive.parallel import one_blas_thread
 from outlive.report.figures import HEADLINES, headline
+from outlive.report.movements import HEADINGS, step_notes, step_rows
 from outlive.report.release import Release
 from outlive.report.revisions import revisions
 from outlive.settings.keys import as_text, from_text
 from resources.home import Home
 from resources.published import Published
+from resources.valuations import valuation_of
 from resources.versions import code_version
 from warehouse.tables.records import INPUT_FILES, SETTINGS
 
@@ -77,7 +81,18 @@ def compare(
     changes = [f"{title}\n{listing(lines)}" for title, lines in revised.items()]
     changes = changes or ["The files and settings are the same."]
     movement = _movement(_End.read(warehouse, old), _End.read(warehouse, new), home, progress)
-    return "\n\n".join([f"From {old} to {new}", *changes, *movement])
+    roll_forward = _roll_forward(warehouse, old, new)
+    return "\n\n".join([f"From {old} to {new}", *changes, *movement, *roll_forward])
+
+
+def _roll_forward(warehouse: Published, old: str, new: str) -> list[str]:
+    """Return the table of the analysis of change, and any notes on it."""
+    with one_blas_thread():
+        steps = analyse_change(valuation_of(warehouse, old), valuation_of(warehouse, new))
+    headings = ["Analysis of change", *HEADINGS[1:]]
+    alignment = ["left", "right", "right"]
+    table = tabulate(step_rows(steps), headings, disable_numparse=True, colalign=alignment)
+    return [table, *step_notes(steps)]
 
 
 def _movement(old: _End, new: _End, home: Home, progress: Callable[[str], None]) -> list[str]:

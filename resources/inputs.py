@@ -77,12 +77,18 @@ def arguments(
     return tables
 
 
-def model(name: str, loaded: Loaded) -> Any:
-    """Build one of MODELS. The last is kept, as stage after stage asks for the same one."""
+def model(name: str, loaded: Loaded, keep: bool = True) -> Any:
+    """Build one of MODELS. The last is kept, as stage after stage asks for the same one.
+
+    Without `keep`, as for another release's, it does not displace the one that is kept.
+    """
     inputs = inputs_of(MODELS[name])
     made_from = [loaded.versions[table] for table in inputs]
-    if name not in _built or _built[name].made_from != made_from:
-        tables = arguments(MODELS[name], loaded.frames, inputs)
-        models = {inner: model(inner, loaded) for inner in models_of(MODELS[name])}
-        _built[name] = _Built(made_from, MODELS[name](**tables, **models))
-    return _built[name].model
+    if name in _built and _built[name].made_from == made_from:
+        return _built[name].model
+    tables = arguments(MODELS[name], loaded.frames, inputs)
+    models = {inner: model(inner, loaded, keep) for inner in models_of(MODELS[name])}
+    built = MODELS[name](**tables, **models)
+    if keep:
+        _built[name] = _Built(made_from, built)
+    return built

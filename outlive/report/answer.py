@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from outlive.report.blocks import FigureTable, ReportSection
+from outlive.report.blocks import Chart, FigureTable, ReportSection
 from outlive.report.figures import HEADLINES, headline, percent, roughly, rounded, with_minus
 from outlive.report.model_risk import model_range_in_words
+from outlive.report.movements import analysis_of_change
 from outlive.report.release import Release
 from outlive.report.revisions import revisions
 
@@ -129,12 +130,13 @@ def what_moved(release: Release, previous: Release | None) -> ReportSection:
         for key, name in (("capital", "the one-year capital"), ("provision", "the provision"))
         if moves[key] is not None
     ]
-    blocks: list[str | FigureTable] = [f"Since release {previous.name}, {', and '.join(clauses)}."]
+    blocks: list[str | Chart | FigureTable] = [f"Since release {previous.name}, {', and '.join(clauses)}."]
     if old["simulated"] != new["simulated"]:
         blocks.append("One of the two is on simulated data, so they are not comparable.")
     if old["level"] != new["level"]:
         blocks.append(f"That release's level was {percent(old['level'])}.")
     blocks.append(_headline_figures(previous, release, moves))
+    blocks += analysis_of_change(release)
     blocks.append(_changed_inputs(previous, release))
     return ReportSection(title, blocks)
 

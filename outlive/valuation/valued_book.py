@@ -1,10 +1,13 @@
 """The book on its basis and its curve, which the stages from the run-off on all share."""
 
+from copy import copy
+from datetime import date
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import polars as pl
 
+from outlive.arrays import Floats
 from outlive.dates import year_gone
 from outlive.errors import InputError
 from outlive.mortality.forecasting.models import Projections
@@ -56,8 +59,8 @@ class ValuedBook:
         self._population = population_by_age
         self.surface = self.surface_under(projections.in_use.name)
         self.basis = self.basis_on(self.surface)
-        terms = yield_curve["term"].to_numpy()
-        self.forces = forces(terms, yield_curve["rate"].to_numpy(), self.basis.years)
+        self._curve = yield_curve
+        self.forces = self.forces_for(self.basis.years)
 
     @cached_property
     def book(self) -> GroupedBook:
@@ -69,6 +72,35 @@ class ValuedBook:
     def fair(self) -> FairValue:
         """Their expected cash flows and best estimates."""
         return fair_value(self.book, self.forces)
+
+    def forces_for(self, years: int) -> Floats:
+        """Return the yield curve's forward forces of interest in that many years."""
+        return forces(self._curve["term"].to_numpy(), self._curve["rate"].to_numpy(), years)
+
+    def basis_for(self, day: date, policies: pl.DataFrame) -> RunOffBasis:
+        """Return its view of the mortality of other policies, from another day."""
+        return self._with_policies(day, policies).basis
+
+    def restated(
+        self, day: date, policies: pl.DataFrame, yearly_forces: Floats, assumptions: Assumptions
+    ) -> Self:
+        """Return another book that shares nothing with this one but its view of mortality."""
+        other = self._with_policies(day, policies)
+        other.forces = yearly_forces[: other.basis.years]
+        other.assumptions = assumptions
+        return other
+
+    def _with_policies(self, day: date, policies: pl.DataFrame) -> Self:
+        other = copy(self)
+        for cached in ("book", "fair"):
+            vars(other).pop(cached, None)
+        other.day = day
+        other.policies = policies
+        other.youngest = min(self.youngest, youngest_life(policies))
+        if other.youngest < self.youngest:
+            other.surface = other.surface_under(self.projections.in_use.name)
+        other.basis = other.basis_on(other.surface)
+        return other
 
     def surface_under(self, model: str) -> Surface:
         """Return the population's mortality under a model, or raise `InputError` if it has none."""
