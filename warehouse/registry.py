@@ -7,6 +7,7 @@ from warehouse.tables import (
     long_run,
     loss,
     mortality,
+    movements,
     records,
     requirements,
     shocks,
@@ -25,6 +26,7 @@ TABLES = {
         loss,
         valuation,
         requirements,
+        movements,
     )
     for table in group.TABLES
 }

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 
 import polars as pl
 
-from outlive.capital.movements import CapitalRule, Figures, not_split, roll_forward
+from outlive.capital.movements import Figures, not_split, roll_forward
 from outlive.capital.position import Position
 from outlive.errors import InputError
 from outlive.portfolio.assumptions import LONGEST
@@ -40,11 +39,11 @@ def analyse_change(old: Valuation, new: Valuation) -> pl.DataFrame:
     try:
         opening = _position(old.valued_book())
         closing = _position(new.valued_book())
-        return roll_forward(opening, closing, published, "")
+        return roll_forward(opening, closing, published, "The capital is not split.")
     except InputError as error:
         return not_split(published, f"A step between the two is refused. {error}")
     # The release is sound without this analysis, whatever an older one has stored.
-    except Exception as error:
+    except Exception as error:  # noqa: BLE001
         return not_split(published, f"Outlive failed to value a step between the two: {error!r}")
 
 

@@ -130,7 +130,9 @@ def what_moved(release: Release, previous: Release | None) -> ReportSection:
         for key, name in (("capital", "the one-year capital"), ("provision", "the provision"))
         if moves[key] is not None
     ]
-    blocks: list[str | Chart | FigureTable] = [f"Since release {previous.name}, {', and '.join(clauses)}."]
+    blocks: list[str | Chart | FigureTable] = [
+        f"Since release {previous.name}, {', and '.join(clauses)}."
+    ]
     if old["simulated"] != new["simulated"]:
         blocks.append("One of the two is on simulated data, so they are not comparable.")
     if old["level"] != new["level"]:

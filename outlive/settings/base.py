@@ -1,8 +1,9 @@
 """What every section of the settings is built from."""
 
-from typing import Any
+from datetime import date
+from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -11,6 +12,13 @@ def _not_a_flag(value: Any) -> Any:
     return value
 
 
+def as_written(value: Any) -> Any:
+    """Take a number or a date for the text that a file would hold."""
+    is_written_bare = isinstance(value, int | float | date) and not isinstance(value, bool)
+    return str(value) if is_written_bare else value
+
+
+Text = Annotated[str, Field(min_length=1), BeforeValidator(as_written)]
 Number = BeforeValidator(_not_a_flag)
 Auto = BeforeValidator(lambda value: None if value == "auto" else value)
 

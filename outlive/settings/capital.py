@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from outlive.arrays import correlation_matrix
-from outlive.settings.base import Auto, Number, Section
+from outlive.settings.base import Auto, Number, Section, Text
 
 APRA_RISKS = ("random_mortality", "future_mortality", "event", "longevity", "expense")
 # Solvency II's shocks to the spot rates of years 1 to 20 and 90, in per cent of each rate.
@@ -59,3 +59,5 @@ class CapitalSettings(Section):
     """Of APRA's random, future, event, longevity and expense stresses. Auto: no aggregate."""
     risk_margin_regime: Annotated[Literal["eu_2016", "eu_2027", "uk"] | None, Auto] = None
     """The regime of the headline risk margin. Auto: the EU's at the valuation date."""
+    from_release: Annotated[Text | None, Auto] = None
+    """The release that `movements` rolls forward from. Auto: the one published before."""

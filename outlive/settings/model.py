@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from outlive.names import BASE_SCENARIO, JOINED, OLDEST_AGE, in_order, members
-from outlive.settings.base import Auto, Number, Section
+from outlive.settings.base import Auto, Number, Section, Text, as_written
 from outlive.settings.capital import CapitalSettings
 from outlive.settings.investment import InvestmentSettings
 from outlive.settings.long_run import LongRunSettings
@@ -18,12 +18,6 @@ FEWEST_YEARS = 5
 USUAL_TREND_REDUCTION = 1 / 150
 # The name of factor 0, which is always 1.
 CONSTANT = "constant"
-
-
-def _as_text(value: Any) -> Any:
-    """Take a number or a date for the text that a file would hold."""
-    is_written_bare = isinstance(value, int | float | date) and not isinstance(value, bool)
-    return str(value) if is_written_bare else value
 
 
 def _as_day(value: Any) -> Any:
@@ -40,7 +34,6 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
 Year = Annotated[int, Field(ge=1700, le=2200), Number]
 AutoYear = Annotated[Year | None, Auto]
 Day = Annotated[date, Field(ge=date(1700, 1, 1), le=date(2200, 12, 31))]
@@ -97,7 +90,7 @@ class FileSettings(Section):
     """Columns and values for one file: `files.only."deaths.csv".columns.Value = "deaths"`."""
     ignore_columns: Annotated[list[Text], BeforeValidator(_as_list)] = []
     """Headings of columns that do not bear on the figures, though they seem to."""
-    country: Annotated[str, BeforeValidator(_as_text)] = ""
+    country: Annotated[str, BeforeValidator(as_written)] = ""
     """The country or region to take from a file that has several, by its name or code."""
     age_basis: Literal["auto", "nearest", "last", "next"] = "auto"
     """Which birthday a book's ages are of. Auto: as the heading says, or else the nearest."""

@@ -51,6 +51,7 @@ def test_diff_splits_the_movement(two, tmp_path):
         "valuation.level_margin: 0.0 to -0.1",
         "2 added, 0 removed, 5 changed",
         "portfolio: book.csv revised",
+        "Deaths and exits",
         "The valuation date moves from 2017-01-01 to 2017-06-30",
     ):
         assert words in result.stdout
@@ -195,3 +196,18 @@ def test_an_earlier_releases_report_can_be_written_again(two, tmp_path):
     )
     assert result.stdout.split() == [str(tmp_path / name) for name in ("r.html", "r.xlsx")]
     assert "This is the first release" in (tmp_path / "r.html").read_text()
+
+
+def test_movements_roll_the_first_release_forward_to_the_second(two):
+    assert two.column("select distinct release from history.movements") == ["second"]
+    assert two.column("select distinct from_release from movements") == ["first"]
+    steps = dict(two.frame("select step, best_estimate from movements").rows())
+    new, old = two.column("select best_estimate from headlines")
+    assert sum(steps.values()) == pytest.approx(new - old, abs=1e-3)
+    assert not {"not_split", "opening_restated", "closing_restated"} & set(steps)
+    assert abs(steps["approximation"]) < 0.005 * old
+    assert steps["new_business"] > 0.9 * old
+    assert steps["mortality_basis"] > 0
+    assert steps["other_assumptions"] == 0
+    new, old = two.column("select required_capital from headlines")
+    assert two.value("select sum(required_capital) from movements") == pytest.approx(new - old)

@@ -10,7 +10,7 @@ import pytest
 from outlive.capital.movements import CapitalRule, Figures, not_split, roll_forward
 from outlive.capital.position import Position
 from outlive.dates import year_gone
-from outlive.portfolio.assumptions import Assumptions
+from outlive.portfolio.assumptions import LONGEST, Assumptions
 from outlive.portfolio.terms import years_to_run
 from outlive.settings.keys import resolve
 from outlive.valuation.basis import RunOffBasis
@@ -115,9 +115,10 @@ def test_whole_years_leave_no_approximation_in_any_contract(years):
     values = {
         "products.annuity.annual_expense": 3,
         "products.life.lapse_rate": [0.2, 0.1, 0.05],
-        "products.life.premium_steps": {60: 1, 90: 9},
+        "products.life.premium_steps.60": 1,
+        "products.life.premium_steps.90": 9,
     }
-    assumptions = replace(Assumptions.of(resolve(values)), cpi_curve=CURVE[:122])
+    assumptions = replace(Assumptions.of(resolve(values)), cpi_curve=CURVE[:LONGEST])
     life = {"product": "life", "annual_payment": 0.0, "sum_insured": 500.0, "annual_premium": 40.0}
     opening = at(
         THEN,
