@@ -10,7 +10,7 @@ from outlive.settings.model import Settings
 from resources.releases import fingerprint
 from resources.store import Store
 from resources.versions import code_version
-from warehouse.tables import valuation
+from warehouse.tables import internal_capital, valuation
 from warehouse.tables.records import RELEASES, SOURCE_FILES
 
 # Every other table stands behind these, so all of them are verified before publishing.
@@ -38,6 +38,7 @@ RESULTS = [
     *(table.name for table in valuation.RESULTS),
     "model_values",
     "first_year",
+    *(table.name for table in internal_capital.TABLES),
     "movements",
 ]
 

@@ -57,7 +57,9 @@ def spot_rates(
     *valuation.RESULTS,
     group="valuation",
 )
-def run_off(settings: RunOffValueSettings, valued_book: ValuedBook) -> list[pl.DataFrame]:
+def run_off(
+    settings: RunOffValueSettings, valued_book: ValuedBook, policy_capital: pl.DataFrame
+) -> list[pl.DataFrame]:
     """Value the book's future cash flows, with their provisions and capital."""
     valued = valued_book
     day = valued.day
@@ -67,6 +69,10 @@ def run_off(settings: RunOffValueSettings, valued_book: ValuedBook) -> list[pl.D
     ending_year = pl.col("year") - opening_year(day) + day.year + 1
     year_ending = anniversary(pl.lit(day), ending_year)
     tables["cash_flows"] = tables["cash_flows"].with_columns(year_ending=year_ending)
+    capital = policy_capital.select("policy_id", "capital")
+    tables["policy_values"] = tables["policy_values"].join(
+        capital, on="policy_id", how="left", maintain_order="left"
+    )
     return [tables[table.name].with_columns(valuation_year=day.year) for table in valuation.RESULTS]
 
 

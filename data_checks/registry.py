@@ -1,6 +1,6 @@
 """Every check, by table."""
 
-from data_checks import coverage, loss, model, plausibility, rates, valuation
+from data_checks import coverage, internal_capital, loss, model, plausibility, rates, valuation
 from data_checks.check import Check
 from data_checks.declared import declared_checks
 from warehouse.tables import data
@@ -13,6 +13,7 @@ _ALL = [
     *model.CHECKS,
     *loss.CHECKS,
     *valuation.CHECKS,
+    *internal_capital.CHECKS,
 ]
 CHECKS: dict[str, list[Check]] = {
     name: [check for check in _ALL if check.table.name == name]

@@ -4,6 +4,7 @@ from warehouse.schema import Table
 from warehouse.tables import (
     data,
     forecasts,
+    internal_capital,
     long_run,
     loss,
     mortality,
@@ -25,6 +26,7 @@ TABLES = {
         forecasts,
         loss,
         valuation,
+        internal_capital,
         requirements,
         movements,
     )

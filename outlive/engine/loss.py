@@ -1,5 +1,6 @@
 """One year's loss on a book, and each policy's and cause's exact share of it."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -117,6 +118,21 @@ class BookLoss:
         )
         loss, _ = self._loss_from(released)
         return loss
+
+    def with_factors(self, factors: Factors) -> "BookLoss":
+        """Return the loss on the same lattice under other `factors`, for the same causes."""
+        require_type("factors", factors, Factors)
+        if factors.causes != self.book.factors.causes:
+            raise InputError(f"The factors must have the book's {self.book.factors.causes} causes.")
+        other = copy(self)
+        other.book = book = copy(self.book)
+        book.factors = factors
+        other._factors = book.draws.applied_to(factors) if book.draws else factors
+        other._released = released_on_lattice(self._rounded, other._factors, self._method)
+        other.released = other._released.distribution(self.unit)
+        other._loss, other._coupling = self._loss_from(other._released)
+        other.loss = self.in_money(other._loss)
+        return other
 
     def in_money(self, loss: Mass) -> Distribution:
         """Return the `Distribution` in money of a `loss` in units, as `under` gives it."""

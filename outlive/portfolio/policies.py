@@ -112,6 +112,28 @@ class RatedBook:
             totals[..., self._couples] += of_spouses + of_both
         return totals
 
+    @property
+    def riders(self) -> Floats:
+        """What each policy's rider pays on a death from its cause, for one life."""
+        return self._year.rider
+
+    def worst_case(self) -> tuple[float, bool]:
+        """Return the most that the book can cost, and whether it would then have any lives left.
+
+        Random payments have no limit.
+        """
+        policies = self.policies
+        if (policies["payment_cv"] > 0).any():
+            return np.inf, True
+        # A cost is a mean over the times of death, and is this far from that at the worst time.
+        frequency = policies["payments_per_year"].to_numpy()
+        timing = np.abs(self._year.net_lost) * ((frequency - 1) / (2 * frequency))[:, None]
+        costs = self._year.cost + timing
+        costs[:, [FIRST_ALONE, TOGETHER, APART]] += self._year.rider[:, None]
+        dearest = costs.max(axis=1)
+        if_all_die = np.maximum(costs[:, TOGETHER], costs[:, APART])
+        return float(dearest @ policies["count"].to_numpy()), bool((dearest > if_all_die).any())
+
     def _probabilities(self, of_class: Floats) -> tuple[Floats, Floats]:
         """Return each row's probability, and the share of a couple's two deaths that are apart."""
         q = of_class[self._class_of_row]

@@ -33,6 +33,12 @@ from outlive.portfolio.shortcuts import (
     restate,
 )
 from outlive.portfolio.states import (
+    BOTH,
+    FIRST,
+    GUARANTEED,
+    SPOUSE,
+    SPOUSE_GUARANTEED,
+    STATE_COUNT,
     Chances,
     States,
     after_deaths,
@@ -40,11 +46,13 @@ from outlive.portfolio.states import (
     expectation,
     inlined,
     kernel,
+    only,
 )
 from outlive.portfolio.terms import (
     ANNUITY,
     EVERY_AMOUNT,
     EXPENSE,
+    NO_SPOUSE,
     PREMIUM,
     RIDER,
     SUM_INSURED,
@@ -60,6 +68,8 @@ OUTGO_SIGNS = (1, 1, 1, -1, 1, 1)
 BENEFIT_KINDS = [ANNUITIES, DEATH_BENEFITS, MATURITIES, SURRENDERS]
 
 _CLASSES_IN_BATCH = 50_000
+# A projection starts from a state at the first year's end, or else from the valuation date.
+_FROM_TODAY = -1
 
 
 @dataclass(frozen=True)
@@ -98,7 +108,8 @@ def fair_value(book: GroupedBook, forces: Floats, shock: float = 1.0) -> FairVal
         batch = slice(first, first + _CLASSES_IN_BATCH)
         flows = np.zeros((len(PRODUCTS), len(KINDS), len(forces), 2))
         tables = (book.q, book.shares, timing, discount)
-        _project(classes[batch], tables, float(shock), book.scales, unit_values[batch], flows)
+        results = (unit_values[batch], flows)
+        _project(classes[batch], tables, float(shock), book.scales, _FROM_TODAY, *results)
         return flows
 
     flows = np.sum(in_parallel(project_batch, range(0, len(classes), _CLASSES_IN_BATCH)), axis=0)
@@ -113,6 +124,44 @@ def fair_value(book: GroupedBook, forces: Floats, shock: float = 1.0) -> FairVal
     expenses = value_of(EXPENSE)
     best_estimate = book.count * (benefits + expenses - value_of(PREMIUM))
     return FairValue(flows, benefits, unit_values[book.class_of, PREMIUM], best_estimate, expenses)
+
+
+def closing_reserves(book: GroupedBook, forces: Floats) -> Floats:
+    """Return the best estimate (policies, states) of one life of each policy, a year from now.
+
+    It is nil in a state that the policy cannot reach.
+    """
+    classes = book.class_terms
+    discount = discount_factors(forces)
+    tables = (book.q, book.shares, book.timing(forces), discount / discount[1])
+    is_couple = classes["spouse_cohort"] != NO_SPOUSE
+    is_guaranteed = classes["guarantee_to"] > 0
+    can_reach = {
+        BOTH: is_couple,
+        FIRST: np.ones_like(is_couple),
+        SPOUSE: is_couple,
+        SPOUSE_GUARANTEED: is_couple & is_guaranteed,
+        GUARANTEED: is_guaranteed,
+    }
+
+    def reserves_in(state: int) -> Floats:
+        reaching = np.flatnonzero(can_reach[state])
+        if not len(reaching):
+            return np.zeros(len(book.count))
+        unit_values = np.zeros((len(classes), len(EVERY_AMOUNT)))
+
+        def project_batch(first: int) -> None:
+            batch = reaching[first : first + _CLASSES_IN_BATCH]
+            values = np.zeros((len(batch), len(EVERY_AMOUNT)))
+            flows = np.zeros((len(PRODUCTS), len(KINDS), len(forces), 2))
+            _project(classes.take(batch), tables, 1.0, book.scales, state, values, flows)
+            unit_values[batch] = values
+
+        in_parallel(project_batch, range(0, len(reaching), _CLASSES_IN_BATCH))
+        unit_values[:, PREMIUM] *= -1
+        return np.einsum("pa,pa->p", unit_values.take(book.class_of, axis=0), book.amounts)
+
+    return np.column_stack([reserves_in(state) for state in range(STATE_COUNT)])
 
 
 def at_times(flows: Floats) -> Floats:
@@ -132,6 +181,7 @@ def _project(
     tables: Tables,
     shock: float,
     scales: Scales,
+    start: int,
     unit_values: Floats,
     flows: Floats,
 ) -> None:
@@ -140,17 +190,17 @@ def _project(
         contract = classes[i]
         results = (unit_values[i], flows[contract.product])
         if fits(contract, PLAIN_PENSION):
-            _project_one(contract, PLAIN_PENSION, tables, shock, scales, results)
+            _project_one(contract, PLAIN_PENSION, tables, shock, scales, start, results)
         elif fits(contract, COUPLES_PENSION):
-            _project_one(contract, COUPLES_PENSION, tables, shock, scales, results)
+            _project_one(contract, COUPLES_PENSION, tables, shock, scales, start, results)
         elif fits(contract, GUARANTEED_PENSION):
-            _project_one(contract, GUARANTEED_PENSION, tables, shock, scales, results)
+            _project_one(contract, GUARANTEED_PENSION, tables, shock, scales, start, results)
         elif fits(contract, ANY_PENSION):
-            _project_one(contract, ANY_PENSION, tables, shock, scales, results)
+            _project_one(contract, ANY_PENSION, tables, shock, scales, start, results)
         elif fits(contract, PLAIN_CONTRACT):
-            _project_one(contract, PLAIN_CONTRACT, tables, shock, scales, results)
+            _project_one(contract, PLAIN_CONTRACT, tables, shock, scales, start, results)
         else:
-            _project_one(contract, ANY_CONTRACT, tables, shock, scales, results)
+            _project_one(contract, ANY_CONTRACT, tables, shock, scales, start, results)
 
 
 @inlined
@@ -160,6 +210,7 @@ def _project_one(
     tables: Tables,
     shock: float,
     scales: Scales,
+    start: int,
     results: tuple[Floats, Floats],
 ) -> None:
     contract = local_copy(record)
@@ -167,9 +218,10 @@ def _project_one(
     q, shares, timing, discount = tables
     unit_values, flows = results
     amounts = contract.amounts
-    opening = first_state(contract)
-    index = 1.0
-    for t in range(contract.years):
+    is_from_today = start == _FROM_TODAY
+    opening = first_state(contract) if is_from_today else only(start)
+    index = 1.0 if is_from_today else 1 + contract.indexation
+    for t in range(0 if is_from_today else 1, contract.years):
         chances = chances_in(contract, t, q, shock, scales)
         opening = reachable(opening, features)
         closing = after_deaths(opening, chances)

@@ -96,6 +96,7 @@ POLICY_VALUES = Table(
         _FAIR.or_null(_SINGLE),
         _TECHNICAL.or_null(_SINGLE),
         money("longevity_shock", "What 20% lower mortality adds to its best estimate, if it does."),
+        money("capital", "Its share of the internal capital.").or_null("in older releases"),
         _AT,
     ),
 )
