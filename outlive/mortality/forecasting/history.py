@@ -89,7 +89,9 @@ class History:
         while next_year in unusable:
             next_year += 1
         years = self.all_causes.years
-        is_full = next_year - years[0] >= DEFAULT_YEARS and not self.has_fixed_start
+        # An excluded year takes up a place in the window, whereas a shock does not.
+        excluded = [year for year in self.years_excluded if years[0] < year < next_year]
+        is_full = len(years) + len(excluded) >= DEFAULT_YEARS and not self.has_fixed_start
         return np.append(years[1:] if is_full else years, next_year)
 
     def changes_since(self, years: Ints) -> Floats:

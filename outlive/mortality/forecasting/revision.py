@@ -11,7 +11,7 @@ from math import ceil
 
 import numpy as np
 
-from outlive.arrays import Flags, Floats, Ints
+from outlive.arrays import Floats, Ints
 from outlive.mortality.forecasting.calibrated import Calibrated
 from outlive.mortality.forecasting.layer import Conditioned
 from outlive.mortality.forecasting.long_run import LongRun
@@ -155,7 +155,7 @@ class Refresh:
     def _poisson_noise(self, rates: Floats, count: int, rng: np.random.Generator) -> Floats:
         """Return antithetic normal errors (N, C) in the log rates of the latest population."""
         everyone = self._young.history.all_causes if self._young else self._history.all_causes
-        is_seen: Flags = everyone.ages >= self.seen.chapters.ages.min()
+        is_seen = everyone.ages >= self.seen.chapters.ages.min()
         deaths = rates * everyone.population[-1, is_seen]
         half = rng.standard_normal((ceil(count / 2), len(deaths))) / np.sqrt(deaths)
         return np.stack([half, -half], axis=1).reshape(-1, len(deaths))[:count]
