@@ -4,6 +4,7 @@ import polars as pl
 
 from assets.stage import stage
 from outlive.capital.between_releases import Valuation, analyse_change
+from outlive.capital.internal import InternalSettings
 from outlive.capital.movements import Figures
 from outlive.settings.sections import ReadsCapital
 from outlive.valuation.valued_book import ValuedBook
@@ -40,8 +41,10 @@ def starting_point(settings: ReadsCapital, archive: Archive, release: str) -> pl
 
 @stage(MOVEMENTS, group="capital")
 def movements(
+    settings: InternalSettings,
     starting_point: pl.DataFrame,
     provisions: pl.DataFrame,
+    internal_capital: pl.DataFrame,
     valued_book: ValuedBook,
     archive: Archive,
 ) -> pl.DataFrame:
@@ -49,8 +52,9 @@ def movements(
     if starting_point.is_empty():
         return empty(MOVEMENTS)
     start = starting_point["from_release"][0]
-    figures = Figures(provisions.filter(measure="best_estimate")["value"][0], None)
-    closing = Valuation(valued_book.day, figures, lambda: valued_book)
+    best_estimate = provisions.filter(measure="best_estimate")["value"][0]
+    figures = Figures(best_estimate, internal_capital.filter(risk="total")["value"][0])
+    closing = Valuation(valued_book.day, figures, lambda: valued_book, lambda: settings)
     with published(Home.find(archive.home)) as warehouse:
         steps = analyse_change(valuation_of(warehouse, warehouse.choose(start)), closing)
     return steps.with_columns(from_release=pl.lit(start))

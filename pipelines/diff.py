@@ -176,7 +176,8 @@ def _headlines(inputs: Inputs, home: Home) -> Figures:
 
     release = f"step {uuid4().hex}"
     job = build_definitions(home).resolve_job_def(JOB)
-    needed = dg.AssetSelection.groups("aggregate", "valuation").upstream()
+    results = dg.AssetSelection.groups("aggregate", "valuation", "capital")
+    needed = (results - dg.AssetSelection.assets("movements")).upstream()
     stages = needed - dg.AssetSelection.groups("inputs")
     keys = stages.resolve(job.asset_layer.asset_graph)
     try:

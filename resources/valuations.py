@@ -6,18 +6,21 @@ from hashlib import sha256
 import polars as pl
 
 from outlive.capital.between_releases import Valuation
+from outlive.capital.internal import one_year_loss
 from outlive.capital.movements import Figures
 from outlive.errors import SettingsError
+from outlive.settings.keys import from_text
 from outlive.valuation.valued_book import ValuedBook
 from resources.frames import read_table
 from resources.inputs import inputs_of, model
 from resources.published import Published
 from resources.store import Loaded
+from resources.versions import code_version
 from warehouse.registry import table_of
 
 _FROM_RELEASE = "capital.from_release"
 # The tables that a release's end of the analysis is made from.
-_READ = [*inputs_of(ValuedBook), "provisions", "internal_capital", "settings.capital"]
+_READ = [*inputs_of(ValuedBook), *inputs_of(one_year_loss), "provisions", "internal_capital"]
 
 
 def release_to_start_from(warehouse: Published, release: str, named: str | None) -> str | None:
@@ -58,9 +61,14 @@ def content_version(warehouse: Published, release: str) -> str:
 def valuation_of(warehouse: Published, release: str) -> Valuation:
     """Return the release's figures, and its book for as long as the warehouse is open."""
     headlines = warehouse.table(release, "headlines").row(0, named=True)
-    figures = Figures(headlines["best_estimate"], headlines.get("required_capital"))
-    valued_book = partial(_valued_book, warehouse, release)
-    return Valuation(headlines["valuation_date"], figures, valued_book)
+    figures = Figures(headlines["best_estimate"], headlines["required_capital"])
+    return Valuation(
+        headlines["valuation_date"],
+        figures,
+        valued_book=partial(_valued_book, warehouse, release),
+        settings=lambda: from_text(dict(warehouse.table(release, "settings").iter_rows())),
+        is_of_todays_code=warehouse.table(release, "releases")["code_version"][0] == code_version(),
+    )
 
 
 def _valued_book(warehouse: Published, release: str) -> ValuedBook:

@@ -46,10 +46,12 @@ class CapitalRule:
 
     Attributes:
         of: Gives a position's capital, under the earlier release's settings.
+        ends: The two releases' own capital, as today's code finds it.
         has_changed: Whether the later release's settings for it are different.
     """
 
     of: Callable[[Position], float]
+    ends: tuple[float, float]
     has_changed: bool = False
 
 
@@ -92,28 +94,40 @@ def roll_forward(
     changes[np.abs(changes) <= rounding] = 0
     revaluations = [_Step(*step) for step in zip(positions, changes.tolist(), strict=True)]
 
-    def left_over(name: str, amount: float, note: str) -> list[_Step]:
-        return [_Step(name, amount, note=note)] if abs(amount) > rounding else []
+    opening_restated = _Step("opening_restated", opening_value - old.best_estimate)
+    opening_restated.note = _OLDER_CODE.format("earlier")
+    closing_restated = _Step("closing_restated", new.best_estimate - values[-1])
+    closing_restated.note = _OLDER_CODE.format("later")
+    unwound_value = opening_value + interest - payments
+    approximation = _Step("approximation", expected_value - unwound_value, note=_PART_YEAR)
+    unwinding = [_Step("interest", interest), _Step("expected_payments", 0 - payments)]
+    unsplit = _Step("not_split", 0.0)
 
-    approximation = expected_value - (opening_value + interest - payments)
-    old_residue = opening_value - old.best_estimate
-    new_residue = new.best_estimate - values[-1]
-    steps = [
-        *left_over("opening_restated", old_residue, _OLDER_CODE.format("earlier")),
-        _Step("interest", interest),
-        _Step("expected_payments", 0 - payments),
-        *left_over("approximation", approximation, _PART_YEAR),
-        *revaluations,
-        *left_over("closing_restated", new_residue, _OLDER_CODE.format("later")),
-    ]
     if old.required_capital is None or new.required_capital is None:
-        steps[0].note = _joined(steps[0].note, "One of the releases has no required capital.")
+        unwinding[0].note = "No step has a change in capital, as a release has no such figure."
     elif isinstance(capital, str):
-        steps.append(_Step("not_split", 0.0, new.required_capital - old.required_capital, capital))
+        unsplit.required_capital = new.required_capital - old.required_capital
+        unsplit.note = capital
     else:
-        ends = (old.required_capital, new.required_capital)
-        _split_capital(revaluations, positions, ends, capital, has_aged=years > 0)
-    return _as_frame(steps)
+        opening_capital, closing_capital = capital.ends
+        opening_restated.required_capital = opening_capital - old.required_capital
+        closing_restated.required_capital = new.required_capital - closing_capital
+        _split_capital(revaluations, positions, capital, has_aged=years > 0)
+
+    def unless_nil(step: _Step) -> list[_Step]:
+        size = max(abs(step.best_estimate or 0), abs(step.required_capital or 0))
+        return [step] if size > rounding else []
+
+    return _as_frame(
+        [
+            *unless_nil(opening_restated),
+            *unwinding,
+            *unless_nil(approximation),
+            *revaluations,
+            *unless_nil(closing_restated),
+            *([unsplit] if unsplit.note else []),
+        ]
+    )
 
 
 def not_split(published: tuple[Figures, Figures], reason: str) -> pl.DataFrame:
@@ -166,7 +180,6 @@ def _positions(opening: Position, rolled: Position, closing: Position) -> dict[s
 def _split_capital(
     steps: list[_Step],
     positions: dict[str, Position],
-    ends: tuple[float, float],
     rule: CapitalRule,
     has_aged: bool,
 ) -> None:
@@ -181,7 +194,7 @@ def _split_capital(
     ] or [last]
     for step in steps:
         step.required_capital = 0.0
-    before, closing = ends
+    before, closing = rule.ends
     for step in moving:
         position = positions[step.name]
         if step is moving[-1]:
@@ -190,10 +203,6 @@ def _split_capital(
             after = 0.0 if position.policies.is_empty() else rule.of(position)
         step.required_capital = after - before
         before = after
-
-
-def _joined(*notes: str | None) -> str:
-    return " ".join(filter(None, notes))
 
 
 def _as_frame(steps: list[_Step]) -> pl.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from outlive.capital.between_releases import Valuation, analyse_change
 from outlive.capital.movements import CapitalRule, Figures, not_split, roll_forward
 from outlive.capital.position import Position
 from outlive.dates import year_gone
@@ -169,7 +170,39 @@ def test_capital_is_found_only_between_steps_that_move():
     opening = at(THEN, {})
     closing = at(THEN, {}, mortality=Law(0.9), forces=CURVE + 0.01)
     ends = tuple(Figures(end.best_estimate, end.best_estimate / 10) for end in (opening, closing))
-    steps = roll_forward(opening, closing, ends, CapitalRule(tenth))
+    steps = roll_forward(opening, closing, ends, CapitalRule(tenth, (ends[0][1], ends[1][1])))
     assert len(asked) == 1
     capital = steps["required_capital"].fill_null(0)
     assert capital.to_list() == pytest.approx((steps["best_estimate"] / 10).to_list())
+
+
+def test_capital_that_is_not_reproduced_or_not_split_has_its_own_row():
+    position = at(THEN, {})
+    ends = (Figures(position.best_estimate, 10.0), Figures(position.best_estimate, 15.0))
+
+    def capital_steps(rule):
+        steps = roll_forward(position, position, ends, rule).filter(pl.col("required_capital") != 0)
+        return dict(steps.select("step", "required_capital").rows())
+
+    restated = CapitalRule(pytest.fail, (12.0, 15.0))
+    assert capital_steps(restated) == {"opening_restated": 2, "other_assumptions": 3}
+    assert capital_steps("Too large.") == {"not_split": 5}
+
+
+@pytest.mark.parametrize(
+    ("old_figure", "new_day", "change", "words"),
+    [
+        (None, NOW, None, "no best estimate"),
+        (1.0, date(2020, 1, 1), 2, "goes back"),
+        (1.0, NOW, 2, "KeyError('calibration')"),
+    ],
+)
+def test_a_change_that_cannot_be_split_is_given_whole(old_figure, new_day, change, words):
+    def unreadable():
+        raise KeyError("calibration")
+
+    old = Valuation(THEN, Figures(old_figure, None), unreadable, unreadable)
+    new = Valuation(new_day, Figures(3.0, 1.0), unreadable, unreadable)
+    [(_, step, best_estimate, capital, note)] = analyse_change(old, new).rows()
+    assert (step, best_estimate, capital) == ("not_split", change, None)
+    assert words in note
