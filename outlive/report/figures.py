@@ -5,10 +5,13 @@ from decimal import Decimal
 
 # The label of each figure in the view `headlines`.
 HEADLINES = {
-    "expected_payments": "Expected payments in the year",
-    "capital": "One-year capital",
     "best_estimate": "Best-estimate liability",
-    "provision": "Provision",
+    "required_capital": "Required capital",
+    "risk_margin": "Risk margin",
+    "insurance_provision": "Provision, no investment risk",
+    "provision": "Provision, with investment risk",
+    "expected_payments": "Expected payments in the year",
+    "capital": "Risk in the year's payments",
     "e65_female": "Life expectancy at 65, female",
     "e65_male": "Life expectancy at 65, male",
 }
@@ -57,6 +60,11 @@ def percent(level: float) -> str:
 def signed_percent(change: float) -> str:
     """Return a relative change as a percentage with its sign, such as +12.3%."""
     return with_minus(f"{change:+z.1%}")
+
+
+def share_of_liability(capital: float, best_estimate: float) -> str:
+    """Return the capital as a percentage of the liability, or "" if that is too small for one."""
+    return f"{capital / best_estimate:.1%}" if 0 <= capital < best_estimate else ""
 
 
 def listed(items: Sequence[str]) -> str:

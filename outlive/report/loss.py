@@ -1,4 +1,4 @@
-"""The report's section on the valuation year's loss."""
+"""The report's section on the risk in one year's payments."""
 
 from collections.abc import Iterator
 
@@ -20,24 +20,27 @@ from outlive.report.blocks import (
 )
 from outlive.report.figures import amount, percent, words
 from outlive.report.release import Release
+from outlive.report.shares import share_chart
 
 _BINS = 90
-_MOST_BARS = 14
-_MOST_POLICIES = 10
-_CAPITAL = "Capital, in the book's currency"
+_RISK = "Above the mean, in the book's currency"
+_SCOPE = (
+    "This section is about one year's payments alone. It leaves out any change in the value of "
+    "later ones, so none of its figures is the capital that the book needs."
+)
 
 
 def loss_section(release: Release) -> ReportSection:
     """Return the section on the loss's distribution, its scenarios and who bears its risk."""
     return ReportSection(
-        f"The loss in {release.period}",
+        f"The payments in {release.period}",
         [
+            _SCOPE,
             _distribution(release),
             *_scenarios(release),
             *_sources(release),
             _shares(release, "cause"),
             _shares(release, "segment"),
-            _largest_policies(release),
         ],
     )
 
@@ -120,11 +123,11 @@ def _sources(release: Release) -> Iterator[Chart]:
     rows = release.table("capital_sources").filter(measure="var", level=release.level).sort("step")
     caption = (
         "What each source adds to the value at risk, on top of those above it. They sum to the "
-        f"capital of {amount(release.about['capital'])}."
+        f"{amount(release.about['capital'])} by which it exceeds the mean."
     )
     added = [(words(source), value) for source, value in rows.select("source", "value").rows()]
     if added:
-        yield ranking("Capital by source of risk", caption, added, money_axis(_CAPITAL))
+        yield ranking("Risk in the payments, by source", caption, added, money_axis(_RISK))
 
 
 def _shares(release: Release, dimension: str) -> Chart:
@@ -133,32 +136,6 @@ def _shares(release: Release, dimension: str) -> Chart:
     is_nil = pl.col("capital").abs() <= 1e-9 * abs(release.about["expected_payments"])
     is_fixed = is_nil & (pl.col("member") == "payments_due")
     shares = shares.filter(~is_fixed | (pl.len() == 1))
-    rows = shares.sort(-pl.col("capital").abs(), "member").select("member", "capital").rows()
-    if len(rows) > _MOST_BARS:
-        rest = [capital for _, capital in rows[_MOST_BARS - 1 :]]
-        rows = [*rows[: _MOST_BARS - 1], (f"{len(rest):,} others", sum(rest))]
-    total = sum(capital for _, capital in rows)
-    caption = f"Exact shares of the expected shortfall above the mean, which is {amount(total)}."
-    if any(capital < 0 for _, capital in rows):
-        caption += " A negative share is a hedge."
-    return ranking(f"Capital by {dimension}", caption, rows, money_axis(_CAPITAL))
-
-
-def _largest_policies(release: Release) -> FigureTable:
-    shares = release.table("capital_shares").filter(dimension="policy")
-    total = shares["capital"].sum()
-    largest = shares.sort(-pl.col("capital"), "member").head(_MOST_POLICIES)
-    policies = largest.join(
-        release.table("policies"), left_on="member", right_on="policy_id", maintain_order="left"
-    )
-    rows = []
-    for policy in policies.iter_rows(named=True):
-        life = f"{policy['product']}, {policy['sex']} {policy['age']}"
-        if policy["count"] != 1:
-            life += f" × {policy['count']:,}"
-        capital = policy["capital"]
-        share = f"{capital / total:.1%}" if total else "–"
-        rows.append([policy["member"], policy["segment"] or "", life, amount(capital), share])
-    caption = "By their share of the same expected shortfall."
-    headings = ["Policy", "Segment", "Life", "Capital", "Share"]
-    return FigureTable("Largest policies", caption, headings, rows, text_columns=3)
+    total = amount(shares["capital"].sum())
+    caption = f"Exact shares of the expected shortfall above the mean, which is {total}."
+    return share_chart(f"Risk in the payments, by {dimension}", caption, shares, money_axis(_RISK))

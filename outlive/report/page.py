@@ -10,6 +10,7 @@ from plotly.offline import get_plotlyjs
 from outlive.report.answer import findings, sentences, what_moved
 from outlive.report.audit import record_section, trust_section
 from outlive.report.blocks import Chart
+from outlive.report.capital import capital_section
 from outlive.report.loss import loss_section
 from outlive.report.mortality import mortality_section
 from outlive.report.release import Release
@@ -24,7 +25,10 @@ def render_page(release: Release, previous: Release | None) -> str:
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": _plain}
     template = files("outlive.report").joinpath("page.html").read_text(encoding="utf-8")
-    parts = loss_section, run_off_section, mortality_section, trust_section, record_section
+    parts = (
+        *(capital_section, run_off_section, loss_section),
+        *(mortality_section, trust_section, record_section),
+    )
     return environment.from_string(template).render(
         release=release,
         sentences=[*sentences(release), *about_the_years(release)],

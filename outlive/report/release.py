@@ -118,6 +118,12 @@ class Release:
         return row["standard_error"][0]
 
     @property
+    def insurance_provision_error(self) -> float | None:
+        """Return the same for the provision with no investment risk."""
+        row = self.table("insurance_provisions").filter(measure="quantile", level=self.level)
+        return row["standard_error"][0]
+
+    @property
     def margins(self) -> dict[str, float]:
         """Return the margins on the level and trend of mortality that are not nil."""
         margins = {
@@ -132,6 +138,18 @@ class Release:
             self.settings[f"investment.{name}"] == getattr(InvestmentSettings(), name)
             for name in ("excess_returns", "volatilities")
         )
+
+    @property
+    def has_own_assets(self) -> bool:
+        """Return whether the user has chosen the assets' returns, or the mix of them."""
+        is_example_mix = self.settings["investment.mix"] == InvestmentSettings().mix
+        return not (self.has_example_returns and is_example_mix)
+
+    @property
+    def assets(self) -> str:
+        """Return what its provision is invested in, in words."""
+        is_illustrative = self.has_example_returns and any(self.settings["investment.mix"])
+        return "illustrative assets" if is_illustrative else "your assets"
 
     @property
     def cautions(self) -> list[str]:

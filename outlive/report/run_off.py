@@ -27,8 +27,9 @@ _KINDS = {
     "expenses": GREY,
     "premiums": GREEN,
 }
+_MIXES = ("given", "best", "likeliest")
 _SOURCES = {
-    "financial": ("Returns", BLUE),
+    "financial": ("Returns and inflation", BLUE),
     "systematic": ("Shared mortality", ORANGE),
     "poolable": ("Chance", GREEN),
 }
@@ -40,7 +41,10 @@ def run_off_section(release: Release) -> ReportSection:
         return ReportSection(
             "The run-off", ["This release has no valuation. Run it again to add one."]
         )
-    parts = _cash_flows, _fair_values, model_values, _provisions, _mix, _variance, _capital
+    parts = (
+        *(_cash_flows, _fair_values, model_values),
+        *(_provisions, _invested_provisions, _mix, _variance, _capital),
+    )
     notes = [" ".join(said(release)) for said in (assumptions_in_use, features_left_out)]
     made = [*notes, *(part(release) for part in parts)]
     return ReportSection("The run-off", [block for block in made if block])
@@ -98,9 +102,33 @@ def _fair_values(release: Release) -> FigureTable:
     return FigureTable("Best estimate", caption, ["", *map(words, parts), "Net", "Duration"], rows)
 
 
-def _provisions(release: Release) -> FigureTable:
+def _provisions(release: Release) -> FigureTable | None:
+    table = release.table("insurance_provisions")
+    if table.is_empty():
+        return None
+    tails = dict(table.filter(measure="tvar").select("level", "value").iter_rows())
+    rows = [
+        [
+            percent(row["level"]),
+            amount(row["value"]),
+            amount(row["value"] - release.about["best_estimate"]),
+            amount(row["standard_error"]),
+            amount(tails[row["level"]]),
+        ]
+        for row in table.filter(measure="quantile").sort("level").iter_rows(named=True)
+    ]
+    caption = (
+        "The assets that meet every payment with each probability, when they earn the yield "
+        "curve's rates and prices follow their central path. The margin is above the best estimate."
+    )
+    headings = ["Level", "Provision", "Margin", "Error", "TVaR"]
+    return FigureTable("Provisions with no investment risk", caption, headings, rows)
+
+
+def _invested_provisions(release: Release) -> FigureTable:
     table = release.table("provisions")
     tails = dict(table.filter(measure="tvar").select("level", "value").iter_rows())
+    quantiles = table.filter(measure="quantile").sort("level")
     rows = [
         [
             percent(row["level"]),
@@ -109,20 +137,22 @@ def _provisions(release: Release) -> FigureTable:
             amount(row["standard_error"]),
             amount(tails[row["level"]]),
         ]
-        for row in table.filter(measure="quantile").sort("level").iter_rows(named=True)
+        for row in quantiles.iter_rows(named=True)
     ]
     caption = (
         "The assets that meet every payment with each probability, when they are invested as "
         "below. The provision blends two comonotonic bounds; a simulation stands beside it. Both "
         "rest on the same draws of mortality. Negative assets are borrowed at the same returns."
     )
-    return FigureTable(
-        "Provisions", caption, ["Level", "Provision", "Simulated", "Error", "TVaR"], rows
-    )
+    if any(release.settings["investment.mix"]):
+        caption += " It counts on the excess returns, so it can be below the best estimate."
+    headings = ["Level", "Provision", "Simulated", "Error", "TVaR"]
+    return FigureTable(f"Provisions with {release.assets}", caption, headings, rows)
 
 
 def _mix(release: Release) -> FigureTable:
     mixes = release.table("investment_mix")
+    names = [name for name in _MIXES if name in mixes["mix"]]
     figures = [release.settings[f"investment.{key}"] for key in ("excess_returns", "volatilities")]
     risky = {
         asset: (excess_return, volatility)
@@ -130,18 +160,21 @@ def _mix(release: Release) -> FigureTable:
             release.settings["investment.assets"], *figures, strict=True
         )
     }
-    shares = mixes.pivot("mix", index="asset", values="share").select("asset", "given", "best")
+    shares = mixes.pivot("mix", index="asset", values="share").select("asset", *names)
     rows = []
     for asset, *mix_shares in sorted(shares.rows(), key=lambda row: row[0] not in risky):
         name = asset if asset in risky else words(asset)
         rates = [*risky.get(asset, (0, 0)), *mix_shares]
         rows.append([name, *(f"{rate:.1%}" for rate in rates)])
-    provisions = [amount(mixes.filter(mix=name)["provision"][0]) for name in ("given", "best")]
-    rows.append(["Provision", "", "", *provisions])
+    results = [mixes.filter(mix=name).row(0, named=True) for name in names]
+    rows.append(["Provision", "", "", *(amount(row["provision"]) for row in results)])
     caption = f"The best is the constant mix with the least provision at {percent(release.level)}."
+    if "likeliest" in names:
+        rows.append(["Chance that it suffices", "", "", *(f"{r['level']:.2%}" for r in results)])
+        caption += " The likeliest gives the assets held their greatest chance of sufficing."
     if release.has_example_returns:
         caption += " These returns and volatilities are Outlive's illustration; set your own."
-    headings = ["", "Excess return", "Volatility", "Given", "Best"]
+    headings = ["", "Excess return", "Volatility", *map(words, names)]
     return FigureTable("Investment mix", caption, headings, rows)
 
 
@@ -156,7 +189,8 @@ def _variance(release: Release) -> Chart:
     ]
     return Chart(
         "Where the run-off's risk comes from",
-        "For this book, and like ones of other sizes. Pooling removes chance, and nothing else.",
+        f"With {release.assets}, for this book and like ones of other sizes. Pooling removes "
+        "chance, and nothing else.",
         traces,
         blocks.titled("Share of the variance", tickformat=".0%", range=[0, 1]),
         blocks.named_rows(names) | blocks.titled("Lives"),
@@ -169,26 +203,29 @@ def _capital(release: Release) -> FigureTable:
     def aim(measure: str, tolerance: float) -> str:
         if measure == "ruin":
             return f"Ruin has probability {percent(tolerance)}"
-        if measure == "deficit":
-            return f"The expected deficit is {amount(tolerance)}"
-        return "Solvency II: mortality falls 20% for good"
+        return f"The expected deficit is {amount(tolerance)}"
 
-    table = release.table("run_off_capital").sort(
-        pl.col("measure") != "ruin", "measure", "horizon", nulls_last=True
-    )
+    invested = release.table("run_off_capital").filter(pl.col("measure") != "solvency_longevity")
+    table = invested.join(
+        release.table("insurance_ruin_capital"),
+        on=["measure", "horizon"],
+        how="left",
+        nulls_equal=True,
+        suffix="_uninvested",
+    ).sort(pl.col("measure") != "ruin", "horizon", nulls_last=True)
+    figures = ("capital_uninvested", "standard_error_uninvested", "capital", "standard_error")
     rows = [
         [
             aim(row["measure"], row["tolerance"]),
             str(row["horizon"] or "All"),
-            amount(row["capital"]),
-            amount(row["standard_error"]),
+            *(amount(row[name]) for name in figures),
         ]
         for row in table.iter_rows(named=True)
     ]
     caption = (
-        "The least capital above the best estimate. Ruin is any year's end at which the assets are "
-        "less than the survivors' best estimate, on today's mortality and forward rates."
+        "The least assets above the best estimate. Ruin is any year's end at which the assets are "
+        "less than the survivors' best estimate, on today's mortality and forward rates. The basis "
+        "is never revised, so the figure for one year is not the required capital."
     )
-    return FigureTable(
-        "Capital against ruin", caption, ["", "Years", "Capital", "Standard error"], rows
-    )
+    headings = ["", "Years", "No investment risk", "Error", f"With {release.assets}", "Error"]
+    return FigureTable("Capital against ruin", caption, headings, rows)
