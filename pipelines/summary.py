@@ -6,8 +6,9 @@ from typing import Any
 
 from outlive.report.answer import THESIS_CAUTION, Finding, findings
 from outlive.report.book import distant_dates, is_about_columns, left_out, stale_valuation
+from outlive.report.capital import NO_CAPITAL, capital_by_risk, regime_in_words
 from outlive.report.contracts import assumptions_in_use, features_left_out
-from outlive.report.figures import percent, spans
+from outlive.report.figures import HEADLINES, amount, percent, roughly, rounded, share_of_liability, spans
 from outlive.report.model_risk import model_range
 from outlive.report.release import Release
 from outlive.report.years import about_the_years
@@ -24,7 +25,10 @@ def summarise(home: Home, name: str) -> str:
     """Return a published release's basis, headline figures and warnings, as text."""
     with published(home) as warehouse:
         release = Release(name, warehouse.tables(name))
-        sections = (_stale, _basis, _years, _life_expectancy, _loss, _run_off, _left_out, _notes)
+        sections = (
+            *(_stale, _answer, _basis, _years, _life_expectancy),
+            *(_capital, _run_off, _loss, _left_out, _notes),
+        )
         paragraphs = ["\n".join(section(release)) for section in sections]
         paragraphs += ["\n".join(_warning(finding)) for finding in findings(release)]
         displacement = displacement_warning(warehouse, name) or ""
@@ -51,6 +55,21 @@ def _stale(release: Release) -> Iterator[str]:
     for warning in distant_dates(release.about, release.table("skipped")):
         yield "WARNING: THE BOOK IS NOT AS AT THE VALUATION DATE"
         yield from _wrap(warning)
+
+
+def _answer(release: Release) -> Iterator[str]:
+    about = release.about
+    if about["best_estimate"] is None:
+        return
+    remarks = {"best_estimate": f"discounted at {release.discounting}"}
+    if about["required_capital"] is not None:
+        share = share_of_liability(about["required_capital"], about["best_estimate"])
+        cover = f"{percent(release.level)} over one year"
+        remarks["required_capital"] = f"{share} of the liability; {cover}" if share else cover
+        remarks["risk_margin"] = regime_in_words(release)
+    yield f"At {release.valued_at}{', on simulated data' if about['simulated'] else ''}"
+    for name, remark in remarks.items():
+        yield f"  {HEADLINES[name]:<24}{rounded(about[name]):>16}   {remark}"
 
 
 def _basis(release: Release) -> Iterator[str]:
@@ -124,6 +143,20 @@ def _life_expectancy(release: Release) -> Iterator[str]:
         yield _EXPECTANCY.format(**row)
 
 
+def _capital(release: Release) -> Iterator[str]:
+    if release.about["required_capital"] is None:
+        yield NO_CAPITAL
+        return
+    internal = capital_by_risk(release, "internal")
+    solvency = capital_by_risk(release, "solvency_ii")
+    yield "Capital for a year's loss in the whole liability; no assets are modelled"
+    yield _figure(f"Required capital, {percent(release.level)}", internal.pop("total"))
+    for source, value in internal.items():
+        yield _figure(f"  from {source.replace('_', ' ')}", value)
+    yield _figure("Solvency II life module", solvency["life"])
+    yield _figure("  its longevity shock", solvency["longevity"])
+
+
 def _loss(release: Release) -> Iterator[str]:
     about = release.about
     level = release.level
@@ -132,7 +165,8 @@ def _loss(release: Release) -> Iterator[str]:
     measures = _rows(release, "risk_measures", variable="loss")
     loss = {(row["scenario"], row["measure"], row["level"]): row["value"] for row in measures}
     value_at_risk = {"measure": "var", "level": level}
-    yield f"Loss in {release.period} (loss unit {book['loss_unit']:,.10g})"
+    unit = f"loss unit {book['loss_unit']:,.10g}"
+    yield f"Loss in {release.period}: those payments alone, so not capital ({unit})"
     yield _figure("Due if nobody dies", book["payments_due"])
     yield _figure("Mean", about["expected_payments"])
     yield _figure("Standard deviation", loss["base", "sd", None])
@@ -159,9 +193,6 @@ def _loss(release: Release) -> Iterator[str]:
 
 def _run_off(release: Release) -> Iterator[str]:
     about = release.about
-    horizon = release.settings["ruin.horizon"]
-    ruin = {row["horizon"]: row for row in _rows(release, "run_off_capital", measure="ruin")}
-    [shock] = _rows(release, "run_off_capital", measure="solvency_longevity")
     yield f"Run-off, discounted at {release.discounting}"
     yield _figure("Best-estimate liability", about["best_estimate"])
     [whole] = _rows(release, "fair_values", product="all")
@@ -170,15 +201,26 @@ def _run_off(release: Release) -> Iterator[str]:
     if ends := model_range(release):
         yield _figure(f"  lowest, by {ends.lowest.model}", ends.lowest.best_estimate)
         yield _figure(f"  highest, by {ends.highest.model}", ends.highest.best_estimate)
-    yield _figure(
-        f"Provision, {percent(release.level)}", about["provision"], release.provision_error
-    )
-    for years, label in ((horizon, f"{horizon} years"), (None, "to the end")):
-        row = ruin[years]
-        yield _figure(f"Capital against ruin, {label}", row["capital"], row["standard_error"])
-    yield _figure("Solvency II longevity shock", shock["capital"])
+    if about["insurance_provision"] is not None:
+        yield "  With no investment risk"
+        error = release.insurance_provision_error
+        yield from _cover(release, about["insurance_provision"], error, "insurance_ruin_capital")
+    if release.has_own_assets:
+        yield f"  With {release.assets}"
+        yield from _cover(release, about["provision"], release.provision_error, "run_off_capital")
     for sentence in assumptions_in_use(release):
         yield from _wrap(sentence)
+
+
+def _cover(
+    release: Release, provision: float, error: float | None, ruin_table: str
+) -> Iterator[str]:
+    yield _figure(f"  Provision, {percent(release.level)}", provision, error)
+    horizon = release.settings["ruin.horizon"]
+    ruin = {row["horizon"]: row for row in _rows(release, ruin_table, measure="ruin")}
+    for years, label in ((horizon, f"{horizon} years"), (None, "to the end")):
+        row = ruin[years]
+        yield _figure(f"  Capital against ruin, {label}", row["capital"], row["standard_error"])
 
 
 def _left_out(release: Release) -> Iterator[str]:
@@ -209,5 +251,5 @@ def _warning(finding: Finding) -> Iterator[str]:
 
 
 def _figure(label: str, value: float, standard_error: float | None = None) -> str:
-    line = f"  {label:<34}{value:>z20,.2f}"
-    return f"{line}  (± {standard_error:,.0f})" if standard_error else line
+    line = f"  {label:<36}{amount(value):>18}"
+    return f"{line}  (± {roughly(standard_error)})" if standard_error else line

@@ -4,17 +4,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from outlive.report.blocks import Chart, FigureTable, ReportSection
-from outlive.report.figures import HEADLINES, headline, percent, roughly, rounded, with_minus
+from outlive.report.capital import NO_CAPITAL
+from outlive.report.figures import HEADLINES, headline, listed, percent, roughly, rounded, share_of_liability, with_minus
 from outlive.report.model_risk import model_range_in_words
 from outlive.report.movements import analysis_of_change
 from outlive.report.release import Release
 from outlive.report.revisions import revisions
 
 THESIS_CAUTION = (
-    "The thesis model takes the trend as known, so this capital is too low. In a backtest on "
+    "The thesis model takes the trend as known, so the risk is understated. In a backtest on "
     "Australia's deaths to 2016, its 90% bands held 38% of later death rates. `outlive backtest` "
     "measures that on this release's data."
 )
+_LEADING = {
+    "best_estimate": "the best estimate",
+    "required_capital": "the required capital",
+    "risk_margin": "the risk margin",
+}
 _MOST_FINDINGS = 3
 _MOST_REVISIONS = 6
 
@@ -30,65 +36,93 @@ class Finding:
 
 
 def sentences(release: Release) -> Iterator[str]:
-    """Yield the opening paragraphs: payments, capital, provision, margins and life expectancy."""
-    for part in (_payments, _capital, _provision, model_range_in_words, _margins, _lifetimes):
+    """Yield the opening paragraphs: liability, capital, provision, payments and life expectancy."""
+    parts = (
+        *(_liability, _required_capital, _risk_margin, _provision),
+        *(model_range_in_words, _margins, _payments, _lifetimes),
+    )
+    for part in parts:
         if text := part(release):
             yield text
 
 
-def _payments(release: Release) -> str:
-    net_payments = release.about["expected_payments"]
+def _liability(release: Release) -> str:
+    best_estimate = release.about["best_estimate"]
+    if best_estimate is None:
+        return ""
     lives = release.table("aggregation")["lives"][0]
-    text = (
-        f"In {release.period} this book of {lives:,} "
-        f"{'life' if lives == 1 else 'lives'} is expected to pay {rounded(abs(net_payments))}"
+    return (
+        f"At {release.valued_at} this book of {lives:,} {'life' if lives == 1 else 'lives'} has a "
+        f"best-estimate liability of {rounded(best_estimate)}: the value of all future payments, "
+        f"less premiums, discounted at {release.discounting}."
     )
-    text += ", net of premiums" if net_payments >= 0 else " less than its premiums"
-    if release.table("portfolio")["reserve"].abs().sum() > 0:
-        text += ", counting its closing reserves"
-    return f"{text}."
 
 
-def _capital(release: Release) -> str:
-    capital = release.about["capital"]
-    level = percent(release.level)
-    if capital >= 0:
-        text = (
-            f"Capital of {rounded(capital)} on top of that covers the year's payments with "
-            f"probability {level}. It does not cover a change in the value of later ones."
-        )
-    else:
-        text = (
-            f"With probability {level} the year's payments are at least {rounded(-capital)} below "
-            "that, so value at risk asks for no capital. Its risk lies further out: see the "
-            "expected shortfall."
-        )
-    return f"{text} {THESIS_CAUTION}" if release.model == "thesis" else text
+def _required_capital(release: Release) -> str:
+    capital = release.about["required_capital"]
+    if capital is None:
+        return NO_CAPITAL
+    share = share_of_liability(capital, release.about["best_estimate"])
+    text = f"The required capital is {rounded(capital)}"
+    if share:
+        text += f", or {share} of the liability"
+    return (
+        f"{text}. With probability {percent(release.level)} it covers a year's loss from "
+        "mortality, both in that year's payments and in the value of all later ones. No assets "
+        "are modelled, so it is not a whole company's requirement."
+    )
+
+
+def _risk_margin(release: Release) -> str:
+    margin = release.about["risk_margin"]
+    if margin is None:
+        return ""
+    return (
+        f"The risk margin, which is the cost of holding that capital until the book has run off, "
+        f"is {rounded(margin)}."
+    )
 
 
 def _provision(release: Release) -> str:
     about = release.about
-    provision = about["provision"]
-    if provision is None:
-        return ""
+    paragraph = []
+    if about["insurance_provision"] is not None:
+        cover = _cover(about["insurance_provision"], release.insurance_provision_error, release)
+        paragraph.append(f"With no investment risk, {cover}")
+    if about["provision"] is not None and release.has_own_assets:
+        cover = _cover(about["provision"], release.provision_error, release)
+        paragraph.append(f"With {release.assets}, {cover}")
+    return " ".join(paragraph)
+
+
+def _cover(provision: float, error: float | None, release: Release) -> str:
     level = percent(release.level)
     if provision >= 0:
-        cover = f"A provision of {rounded(provision)} meets them with probability {level}"
+        text = f"a provision of {rounded(provision)} meets every payment with probability {level}."
     else:
-        cover = (
-            f"The provision is {rounded(provision)}: with probability {level} the premiums "
-            "meet the payments with that much to spare"
+        text = (
+            f"the provision is {rounded(provision)}: with probability {level} the premiums meet "
+            "the payments with that much to spare."
         )
-    is_illustrative = release.has_example_returns and any(release.settings["investment.mix"])
-    returns = "illustrative investment returns" if is_illustrative else "investment returns"
-    text = (
-        "All future payments, less premiums, have a best-estimate value of "
-        f"{rounded(about['best_estimate'])} at {release.valued_at}, discounted at "
-        f"{release.discounting}. {cover}, allowing for both mortality and {returns}."
-    )
-    if error := release.provision_error:
-        text += f" Its simulation error is about {roughly(error)}."
-    return text
+    return f"{text} Its simulation error is about {roughly(error)}." if error else text
+
+
+def _payments(release: Release) -> str:
+    net_payments = release.about["expected_payments"]
+    text = f"In {release.period} the book is expected to pay {rounded(abs(net_payments))}"
+    text += ", net of premiums" if net_payments >= 0 else " less than its premiums"
+    if release.table("portfolio")["reserve"].abs().sum() > 0:
+        text += ", counting its closing reserves"
+    excess = release.about["capital"]
+    text += f". With probability {percent(release.level)} those payments are "
+    if excess >= 0:
+        text += f"at most {rounded(excess)} above that."
+    else:
+        text += (
+            f"at least {rounded(-excess)} below that. Their risk lies further out: see the "
+            "expected shortfall."
+        )
+    return f"{text} {THESIS_CAUTION}" if release.model == "thesis" else text
 
 
 def _margins(release: Release) -> str:
@@ -122,17 +156,18 @@ def what_moved(release: Release, previous: Release | None) -> ReportSection:
         )
     old = previous.about
     new = release.about
-    moves = {
-        key: None if None in (old[key], new[key]) else new[key] - old[key] for key in HEADLINES
-    }
+    keys = [key for key in HEADLINES if old[key] is not None or new[key] is not None]
+    if "provision" in keys and not release.has_own_assets:
+        keys.remove("provision")
+    moves = {key: None if None in (old[key], new[key]) else new[key] - old[key] for key in keys}
     clauses = [
         f"{name} {_moved(moves[key], old[key])}"
-        for key, name in (("capital", "the one-year capital"), ("provision", "the provision"))
-        if moves[key] is not None
+        for key, name in _LEADING.items()
+        if moves.get(key) is not None
     ]
-    blocks: list[str | Chart | FigureTable] = [
-        f"Since release {previous.name}, {', and '.join(clauses)}."
-    ]
+    blocks: list[str | Chart | FigureTable] = []
+    if clauses:
+        blocks.append(f"Since release {previous.name}, {listed(clauses)}.")
     if old["simulated"] != new["simulated"]:
         blocks.append("One of the two is on simulated data, so they are not comparable.")
     if old["level"] != new["level"]:
@@ -152,6 +187,7 @@ def _headline_figures(
     rows += [
         [name, headline(key, old[key]), headline(key, new[key]), headline(key, moves[key], "+")]
         for key, name in HEADLINES.items()
+        if key in moves
     ]
     caption = f"`outlive diff {previous.name} {release.name}` splits this by its causes."
     return FigureTable("Headline figures", caption, ["", "Then", "Now", "Change"], rows)

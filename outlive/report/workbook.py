@@ -11,16 +11,19 @@ from outlive.report.contracts import assumptions_in_use, features_left_out
 from outlive.report.release import Release
 
 SHEETS = (
-    *("headlines", "risk_measures", "capital_sources", "capital_shares", "fair_values"),
-    *("cash_flows", "provisions", "run_off_capital", "investment_mix", "variance_sources"),
+    *("headlines", "required_capital", "risk_margins", "capital_allocation", "capital_run_off"),
+    *("internal_quantiles", "movements", "fair_values", "cash_flows", "insurance_provisions"),
+    *("insurance_ruin_capital", "provisions", "run_off_capital", "investment_mix"),
+    *("variance_sources", "risk_measures", "capital_sources", "capital_shares"),
     *("model_values", "life_table", "forecast", "shock_years", "later_deaths", "coding_changes"),
     *("backtest_scores", "backtest_coverage", "checks", "source_files", "settings"),
 )
 _MOST_MEMBERS = 1000
+_ALLOCATIONS = ("capital_allocation", "capital_shares")
 _PARTS = {
     "life_table": "This sheet has the valuation year.",
     "forecast": "This sheet has the model in use.",
-    "capital_shares": f"This sheet has the {_MOST_MEMBERS:,} largest of each dimension.",
+    **dict.fromkeys(_ALLOCATIONS, f"This sheet has the {_MOST_MEMBERS:,} largest of each dimension."),
 }
 # Whatever a user typed stays text.
 _OPTIONS = {
@@ -95,7 +98,7 @@ def _rows(release: Release, name: str) -> pl.DataFrame:
         return table.filter(year=release.about["valuation_year"])
     if name == "forecast":
         return table.filter(model=release.model)
-    if name == "capital_shares":
+    if name in _ALLOCATIONS:
         ordered = table.sort("dimension", -pl.col("capital").abs(), "member")
         return ordered.group_by("dimension", maintain_order=True).head(_MOST_MEMBERS)
     return table
