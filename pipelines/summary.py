@@ -6,9 +6,17 @@ from typing import Any
 
 from outlive.report.answer import THESIS_CAUTION, Finding, findings
 from outlive.report.book import distant_dates, is_about_columns, left_out, stale_valuation
-from outlive.report.capital import NO_CAPITAL, capital_by_risk, regime_in_words
+from outlive.report.capital import NO_CAPITAL, capital_by_risk, capital_by_source, regime_in_words
 from outlive.report.contracts import assumptions_in_use, features_left_out
-from outlive.report.figures import HEADLINES, amount, percent, roughly, rounded, share_of_liability, spans
+from outlive.report.figures import (
+    HEADLINES,
+    amount,
+    percent,
+    roughly,
+    rounded,
+    share_of_liability,
+    spans,
+)
 from outlive.report.model_risk import model_range
 from outlive.report.release import Release
 from outlive.report.years import about_the_years
@@ -147,12 +155,11 @@ def _capital(release: Release) -> Iterator[str]:
     if release.about["required_capital"] is None:
         yield NO_CAPITAL
         return
-    internal = capital_by_risk(release, "internal")
     solvency = capital_by_risk(release, "solvency_ii")
     yield "Capital for a year's loss in the whole liability; no assets are modelled"
-    yield _figure(f"Required capital, {percent(release.level)}", internal.pop("total"))
-    for source, value in internal.items():
-        yield _figure(f"  from {source.replace('_', ' ')}", value)
+    yield _figure(f"Required capital, {percent(release.level)}", release.about["required_capital"])
+    for source, value in capital_by_source(release):
+        yield _figure(f"  {source}", value)
     yield _figure("Solvency II life module", solvency["life"])
     yield _figure("  its longevity shock", solvency["longevity"])
 

@@ -5,7 +5,16 @@ from dataclasses import dataclass
 
 from outlive.report.blocks import Chart, FigureTable, ReportSection
 from outlive.report.capital import NO_CAPITAL
-from outlive.report.figures import HEADLINES, headline, listed, percent, roughly, rounded, share_of_liability, with_minus
+from outlive.report.figures import (
+    HEADLINES,
+    headline,
+    listed,
+    percent,
+    roughly,
+    rounded,
+    share_of_liability,
+    with_minus,
+)
 from outlive.report.model_risk import model_range_in_words
 from outlive.report.movements import analysis_of_change
 from outlive.report.release import Release

@@ -13,7 +13,6 @@ from outlive.report.blocks import (
     RED,
     SKY,
     Chart,
-    FigureTable,
     ReportSection,
     money_axis,
     ranking,

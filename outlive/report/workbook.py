@@ -23,7 +23,9 @@ _ALLOCATIONS = ("capital_allocation", "capital_shares")
 _PARTS = {
     "life_table": "This sheet has the valuation year.",
     "forecast": "This sheet has the model in use.",
-    **dict.fromkeys(_ALLOCATIONS, f"This sheet has the {_MOST_MEMBERS:,} largest of each dimension."),
+    **dict.fromkeys(
+        _ALLOCATIONS, f"This sheet has the {_MOST_MEMBERS:,} largest of each dimension."
+    ),
 }
 # Whatever a user typed stays text.
 _OPTIONS = {

@@ -6,6 +6,7 @@ import pytest
 from assets.stage import STAGES
 from outlive.mortality.cause_model.stored import stored_model
 from outlive.mortality.forecasting.pooled_pace import shipped_pace
+from outlive.report.figures import rounded
 from warehouse.views import EVERY_VIEW
 
 
@@ -32,6 +33,11 @@ def test_the_summary_is_on_standard_output_and_progress_is_not(default):
         str(default.path),
     ):
         assert words in out
+    answer = out[out.index("At 1 January 2017") : out.index("Release ")].splitlines()[1:4]
+    figures = default.frame("select best_estimate, required_capital, risk_margin from headlines")
+    for line, figure in zip(answer, figures.row(0), strict=True):
+        assert f" {rounded(figure)} " in line
+    assert "illustrative assets" not in out
     stages = [line.partition("] ")[2][:12].strip() for line in err.splitlines()[1:]]
     assert stages == [name.replace("_", " ") for name in STAGES if name != "backtest"]
 

@@ -34,7 +34,7 @@ def test_the_summary_and_the_report_show_the_range(quick):
     assert f"across the {len(values)} that suit" in page
     assert "Cairns–Blake–Dowd (doubtful)" in page
     for value in (values.min(), values.max()):
-        assert f"{value:,.2f}" in quick.result.stdout
+        assert amount(value) in quick.result.stdout
         assert amount(value) in page
 
 

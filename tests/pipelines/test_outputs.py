@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from data_checks.valuation import loss_matches_cash_flows
+from outlive.report.figures import rounded
 from tests.faults import run_apart
 from tests.support import QUICK, QUICK_BOOK, command, copy_data, flags
 from warehouse.views import EVERY_VIEW
@@ -159,6 +160,7 @@ def test_the_workbook_keeps_text_as_typed(two):
     assert "simulated" in str(book.load_sheet("Contents").to_polars().row(0))
     shares = book.load_sheet("capital_shares").to_polars()
     assert {*TYPED, "007"} <= set(shares["member"])
+    assert set(TYPED) <= set(book.load_sheet("capital_allocation").to_polars()["member"])
     assert book.load_sheet("headlines").to_polars()["provision"][0] == pytest.approx(
         two.column("select provision from headlines")[0], rel=1e-14
     )
@@ -176,12 +178,13 @@ def test_the_page_in_a_browser(two, browser, width):
     assert page.locator(".chart").count() >= 10
     text = page.inner_text("body")
     assert text.startswith("The deaths and population in this run are simulated")
-    capital = two.column("select capital from headlines")[0]
-    assert f"Capital of {capital:,.0f} on top" in text
-    assert "In the twelve months from 30 June 2017 this book" in text
+    capital = two.column("select required_capital from headlines")[0]
+    assert f"The required capital is {rounded(capital)}" in text
+    assert f"The shares sum to the capital of {capital:,.0f}" in text
+    assert "In the twelve months from 30 June 2017 the book" in text
     assert "takes lapses at their expected rate" in text
     assert "has a margin of −10% on its level" in text
-    assert "Since release first, the one-year capital has risen" in text
+    assert "Since release first, the best estimate has risen" in text
     labels = page.get_by_label("Capital by segment").locator(".ytick").all_text_contents()
     assert set(TYPED) <= set(labels)
     assert set(TYPED) <= set(page.locator("td").all_text_contents())

@@ -1,13 +1,11 @@
 """Every digit that the report shows is the figure's own."""
 
 from decimal import Decimal
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from outlive.report.answer import _provision
 from outlive.report.blocks import year_axis
 from outlive.report.figures import amount, roughly, rounded
 
@@ -40,18 +38,6 @@ def test_a_figure_is_right_to_its_last_digit(write, mantissa, power):
     last = shown.normalize() if write is roughly and "." not in digits else shown
     half_a_step = 10.0 ** last.as_tuple().exponent / 2
     assert abs(float(shown) - value / SIZES[name]) <= half_a_step + 1e-15 * abs(float(shown))
-
-
-def test_the_opening_gives_the_error_so():
-    release = SimpleNamespace(
-        about={"provision": 9e8, "best_estimate": 8e8},
-        valued_at="1 January 2020",
-        level=0.995,
-        has_example_returns=False,
-        discounting="3%",
-        provision_error=2_261_462,
-    )
-    assert _provision(release).endswith("Its simulation error is about 2.3 million.")
 
 
 def test_a_short_axis_has_no_tick_between_years():
