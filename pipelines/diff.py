@@ -64,13 +64,15 @@ class _End:
     figures: Figures
     inputs: Inputs
     code_version: str
+    headlines: list[str]  # the figures that it shows
 
     @classmethod
     def read(cls, warehouse: Published, name: str) -> "_End":
         table = warehouse.tables(name)
         figures = table("headlines").row(0, named=True)
         inputs = Inputs(table("settings"), table("input_files"))
-        return cls(name, figures, inputs, table("releases")["code_version"][0])
+        version = table("releases")["code_version"][0]
+        return cls(name, figures, inputs, version, Release(name, table).headlines)
 
 
 def compare(
@@ -159,6 +161,7 @@ def _table(old: _End, steps: Mapping[str, Figures], new: _End) -> str:
             headline(name, new.figures[name]),
         ]
         for name, label in HEADLINES.items()
+        if name in new.headlines
     ]
     headings = ["", old.name, *steps, new.name]
     alignment = ["left", *["right"] * (len(steps) + 2)]

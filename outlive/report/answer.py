@@ -165,9 +165,7 @@ def what_moved(release: Release, previous: Release | None) -> ReportSection:
         )
     old = previous.about
     new = release.about
-    keys = [key for key in HEADLINES if old[key] is not None or new[key] is not None]
-    if "provision" in keys and not release.has_own_assets:
-        keys.remove("provision")
+    keys = [key for key in release.headlines if old[key] is not None or new[key] is not None]
     moves = {key: None if None in (old[key], new[key]) else new[key] - old[key] for key in keys}
     clauses = [
         f"{name} {_moved(moves[key], old[key])}"

@@ -10,7 +10,7 @@ import polars as pl
 
 from outlive.dates import in_words, year_gone
 from outlive.report.book import distant_dates, left_out, stale_valuation
-from outlive.report.figures import percent
+from outlive.report.figures import HEADLINES, percent
 from outlive.settings.investment import InvestmentSettings
 
 
@@ -144,6 +144,11 @@ class Release:
         """Return whether the user has chosen the assets' returns, or the mix of them."""
         is_example_mix = self.settings["investment.mix"] == InvestmentSettings().mix
         return not (self.has_example_returns and is_example_mix)
+
+    @property
+    def headlines(self) -> list[str]:
+        """Return the figures of `HEADLINES` that it shows: none on the illustrative assets."""
+        return [name for name in HEADLINES if name != "provision" or self.has_own_assets]
 
     @property
     def assets(self) -> str:

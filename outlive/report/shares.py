@@ -23,7 +23,8 @@ def share_chart(title: str, caption: str, shares: pl.DataFrame, axis: Spec) -> C
 
 def largest_policies(release: Release) -> FigureTable:
     """Return the table of the policies with the largest shares of the required capital."""
-    values = release.table("policy_values").select("policy_id", "best_estimate", "capital")
+    values = release.table("policy_values").select("policy_id", "best_estimate")
+    values = values.join(release.table("policy_capital"), on="policy_id")
     total = values["capital"].sum()
     largest = values.sort(-pl.col("capital"), "policy_id").head(_MOST_POLICIES)
     policies = largest.join(release.table("policies"), on="policy_id", maintain_order="left")
