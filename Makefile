@@ -34,6 +34,8 @@ benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.recovery $(ARGS)/australia
 	$(BIN)/python -m benchmarks.shocks $(ARGS)
 	$(BIN)/python -m benchmarks.countries $(ARGS)/countries
+	$(BIN)/python -m benchmarks.revision $(ARGS)/australia
+	$(BIN)/python -m benchmarks.revision_backtest $(ARGS)/countries
 	home=$$(mktemp -d)/home && $(BIN)/python -m benchmarks.refresh $(ARGS)/australia $$home \
 		&& $(BIN)/python -m benchmarks.run_off $$home && rm -r $$home
 
