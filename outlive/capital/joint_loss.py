@@ -77,7 +77,7 @@ class JointLoss:
         sums = [_convolve(chance.masses, drawn.masses) for chance, drawn in self._parts]
         points = [first + np.arange(len(part)) for first, part in zip(firsts, sums, strict=True)]
         masses = sum_by(np.concatenate(points) - self._first, np.concatenate(sums)).clip(min=0)
-        values = step * (self._first + np.arange(len(masses)))
+        values = step * (self._first + np.arange(len(masses), dtype=float))
         self.loss = Distribution(values, masses / masses.sum())
 
     def tail(self, mean: float) -> Tail:
