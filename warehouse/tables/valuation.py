@@ -132,7 +132,6 @@ INSURANCE_PROVISIONS = Table(
     "on the yield curve, with prices on their central path.",
     PROVISIONS.key,
     (money("value", "Over the simulated run-offs."), _ERROR.or_null(_SIMULATED), _AT),
-    guarded=True,
 )
 
 INVESTMENT_MIX = Table(
