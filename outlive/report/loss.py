@@ -135,6 +135,6 @@ def _shares(release: Release, dimension: str) -> Chart:
     is_nil = pl.col("capital").abs() <= 1e-9 * abs(release.about["expected_payments"])
     is_fixed = is_nil & (pl.col("member") == "payments_due")
     shares = shares.filter(~is_fixed | (pl.len() == 1))
-    total = amount(shares["capital"].sum())
+    total = amount(float(shares["capital"].sum()))
     caption = f"Exact shares of the expected shortfall above the mean, which is {total}."
     return share_chart(f"Risk in the payments, by {dimension}", caption, shares, money_axis(_RISK))
