@@ -39,6 +39,8 @@ RESULTS = [
     "model_values",
     "first_year",
     *(table.name for table in internal_capital.TABLES),
+    "required_capital",
+    "risk_margins",
     "movements",
 ]
 

@@ -6,7 +6,7 @@ from outlive.capital.solvency import Row
 from outlive.capital.stresses import Stresses, aggregate
 from outlive.settings.capital import APRA_RISKS, CapitalSettings
 
-_OWN_MARGIN = "The insurer sets this margin. This is from Outlive's own model."
+_OWN_MARGIN = "The insurer sets this margin. This is Outlive's own, at 99.5% over one year."
 
 
 def apra_rows(

@@ -103,7 +103,7 @@ class OneYearLoss:
         if self.variances.any():
             shares = self.variances / self.variances.sum()
             spreads = self.level.draws * np.tensordot(national.multipliers, shares)
-        pools = pool_draws(spreads)
+        self._pools = pools = pool_draws(spreads)
         self.chances = [central.with_factors(year.factors(spreads[pool].mean())) for pool in pools]
         by_draw = np.sum(list(self.by_source.values()), axis=0)
         self.joint = JointLoss(pools, [chance.loss for chance in self.chances], by_draw)
@@ -125,6 +125,21 @@ class OneYearLoss:
             # With no deaths at all, the fitted level falls.
             most += abs(self.revision_per_death) * self.first_deaths.sum()
         return min(self.joint.loss.quantile(level), most)
+
+    def mortality_margins(self, level: float) -> dict[str, float]:
+        """Return the quantiles of two parts of the loss, each by itself and at least nil.
+
+        One is from the year's deaths without pandemics, and the other from the level and the basis.
+        """
+        chances = [chance.loss for chance in self.chances]
+        of_deaths = JointLoss(self._pools, chances, self.by_source["national_deaths"]).loss
+        most = self._worst_cost - self.expected_cost
+        most += abs(self.revision_per_death) * self.first_deaths.sum()
+        of_basis = self.by_source["basis"] + self.by_source["experience"]
+        return {
+            "random_mortality": max(min(of_deaths.quantile(level), most), 0.0),
+            "future_mortality": max(float(np.quantile(of_basis, level)), 0.0),
+        }
 
 
 def national_year_of(valued: ValuedBook, seed: int) -> NationalYear:

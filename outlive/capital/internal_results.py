@@ -13,6 +13,7 @@ from outlive.valuation.contracts import GroupedBook
 from outlive.valuation.fair_value import FairValue
 
 LEVELS = (0.5, 0.6, 0.7, 0.75, 0.8, 0.85, *LOSS_LEVELS, 0.975)
+_APRA_LEVEL = 0.995
 _ROUNDING = 1e-9
 
 
@@ -44,6 +45,7 @@ def internal_tables(
         "capital_allocation": _allocation(policies, loss.national.causes, shares),
         "policy_capital": policies.select("policy_id", capital=shares.by_policy),
         "capital_run_off": pl.DataFrame({"year": np.arange(len(run_off)), "capital": run_off}),
+        "mortality_margins": pl.DataFrame([loss.mortality_margins(_APRA_LEVEL)]),
         "closing_balance": pl.DataFrame([balance]),
     }
 

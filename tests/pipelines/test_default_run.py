@@ -243,6 +243,24 @@ def test_the_run_off_rests_on_the_life_table_and_starts_with_the_years_loss(defa
     assert sd == pytest.approx(whole, rel=0.01)
 
 
+def test_each_method_of_capital_is_published_and_the_headlines_have_outlives_own(default):
+    def required(method):
+        query = f"select risk, value from required_capital where method = '{method}'"
+        return dict(default.frame(query).rows())
+
+    solvency = required("solvency_ii")
+    assert solvency["longevity"] == pytest.approx(
+        default.value("select sum(longevity_shock) from policy_values")
+    )
+    assert solvency["interest_up"] < 0 < solvency["interest_down"]
+    assert required("apra")["longevity"] == solvency["longevity"]
+    total = default.value("select value from internal_capital where risk = 'total'")
+    assert required("internal")["total"] == total
+    margin = default.value("select value from risk_margins where regime = 'eu_2016'")
+    headlines = default.frame("select required_capital, risk_margin from headlines")
+    assert headlines.rows() == [(total, margin)]
+
+
 def test_the_release_stores_the_pooled_pace_that_it_used(quick):
     stored = quick.frame("select improvement from pooled_pace order by last_year, age")
     assert stored["improvement"].equals(shipped_pace()["improvement"])

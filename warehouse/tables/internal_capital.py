@@ -54,6 +54,17 @@ CAPITAL_RUN_OFF = Table(
     (money("capital", "The capital at that time, not discounted."), _AT),
 )
 
+MORTALITY_MARGINS = Table(
+    "mortality_margins",
+    "The 99.5% quantiles of two parts of that loss, each by itself, for APRA's stresses.",
+    (),
+    (
+        money("random_mortality", "From the sources chance and national_deaths."),
+        money("future_mortality", "From the sources basis and experience."),
+        _AT,
+    ),
+)
+
 CLOSING_BALANCE = Table(
     "closing_balance",
     "The best estimate beside the year's outgo and closing reserves, which are computed apart.",
@@ -72,5 +83,6 @@ TABLES = (
     CAPITAL_ALLOCATION,
     POLICY_CAPITAL,
     CAPITAL_RUN_OFF,
+    MORTALITY_MARGINS,
     CLOSING_BALANCE,
 )

@@ -107,6 +107,21 @@ def reserves(row, q):
     return flows @ V ** np.arange(1, q.shape[-1] + 1)
 
 
+def test_each_mortality_margin_is_the_quantile_of_its_sources_alone():
+    row = ANNUITY | {"count": 20_000}
+    hazard = HAZARDS[0, 1, 70:]
+    q = np.append(-np.expm1(-hazard), 1)
+    closing = reserves(row, q[1:])
+    national = np.repeat(NATIONAL.without_pandemics[:, 1, 0], 25)
+    deaths = np.random.default_rng(3).binomial(20_000, q[0] * national)
+    of_deaths = V * (20_000 * q[0] - deaths) * (10 + closing)
+    moves = NATIONAL.news @ NATIONAL.loadings[:, 1 : len(hazard), 1]
+    revised_q = np.pad(-np.expm1(-hazard[1:] * np.exp(moves)), [(0, 0), (0, 1)], constant_values=1)
+    of_basis = V * 20_000 * (1 - q[0]) * (reserves(row, revised_q) - closing)
+    expected = np.quantile(of_deaths, 0.995), np.quantile(of_basis, 0.995)
+    assert value([row]).mortality_margins.row(0) == pytest.approx(expected, rel=0.04)
+
+
 def nested(rows, level_shape=None, repeats=25):
     """Each policy's loss (policies, paths), with binomial deaths and a full revaluation."""
     rng = np.random.default_rng(2)
