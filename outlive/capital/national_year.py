@@ -12,6 +12,7 @@ from outlive.mortality.data.experience import Experience
 from outlive.mortality.forecasting.models import Projections
 from outlive.mortality.forecasting.revision import draw_next_year
 from outlive.mortality.life_tables.surface import Surface
+from outlive.parallel import one_blas_thread
 
 # The capital at 99.5% rests on the hundred worst of these.
 _DRAWS = 20_000
@@ -53,6 +54,7 @@ class NationalYear:
         return sex * len(self.starts) + self.bands(lives["age"])
 
 
+@one_blas_thread()
 def draw_national_year(
     projections: Projections, surface: Surface, day: date, years: int, seed: int
 ) -> NationalYear:
