@@ -61,7 +61,8 @@ def content_version(warehouse: Published, release: str) -> str:
 def valuation_of(warehouse: Published, release: str) -> Valuation:
     """Return the release's figures, and its book for as long as the warehouse is open."""
     headlines = warehouse.table(release, "headlines").row(0, named=True)
-    figures = Figures(headlines["best_estimate"], headlines["required_capital"])
+    totals = warehouse.table(release, "internal_capital").filter(risk="total")["value"]
+    figures = Figures(headlines["best_estimate"], totals[0] if len(totals) else None)
     return Valuation(
         headlines["valuation_date"],
         figures,
