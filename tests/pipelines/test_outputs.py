@@ -7,7 +7,11 @@ import polars as pl
 import pytest
 
 from data_checks.valuation import loss_matches_cash_flows
+from outlive.errors import SettingsError
 from outlive.report.figures import rounded
+from resources.home import Home
+from resources.published import published
+from resources.valuations import release_to_start_from
 from tests.faults import run_apart
 from tests.support import QUICK, QUICK_BOOK, command, copy_data, flags
 from warehouse.views import EVERY_VIEW
@@ -214,3 +218,12 @@ def test_movements_roll_the_first_release_forward_to_the_second(two):
     assert steps["other_assumptions"] == 0
     new, old = two.column("select required_capital from headlines")
     assert two.value("select sum(required_capital) from movements") == pytest.approx(new - old)
+
+
+def test_a_release_that_is_run_again_keeps_its_starting_point(two):
+    with published(Home(two.home)) as warehouse:
+        starts = [release_to_start_from(warehouse, name, None) for name in ("first", "second", "z")]
+        assert starts == [None, "first", "second"]
+        assert release_to_start_from(warehouse, "z", "first") == "first"
+        with pytest.raises(SettingsError, match="Name one of first, or"):
+            release_to_start_from(warehouse, "second", "second")
