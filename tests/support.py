@@ -110,7 +110,9 @@ class Warehouse:
         return Warehouse(shutil.copytree(self.home, folder / "home"))
 
     def versions(self, release):
+        """The versions of its tables, but for those that depend on the release before it."""
         query = f"select table_name, data_version from history.lineage where release = '{release}'"
+        query += " and table_name not in ('starting_point', 'movements')"
         return dict(self.frame(query).rows())
 
     def settings(self):

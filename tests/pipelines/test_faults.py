@@ -24,7 +24,7 @@ KILLS = {
     "life_table": ["estimate", "life_tables"],
     "risk_measures": ["life_tables", "aggregate"],
     "provisions": ["aggregate", "valuation"],
-    "warehouse.duckdb": ["valuation", "publish"],
+    "warehouse.duckdb": ["valuation", "capital", "publish"],
     "second.html": ["publish", "report"],
 }
 
