@@ -239,6 +239,16 @@ FAULTS = [
         lambda f: f.with_columns(annual_payment=0, reserve=5),
         "policy 007",
     ),
+    (
+        "closing_balance.mean_loss_is_nil",
+        lambda f: f.with_columns(pl.col("expected_cost") * 1.000001),
+        "they are worth",
+    ),
+    (
+        "internal_capital.capital_shares_add_up:capital_allocation",
+        without(pl.col("member") == "female"),
+        "the shares by sex",
+    ),
 ]
 
 
