@@ -212,7 +212,8 @@ def test_movements_roll_the_first_release_forward_to_the_second(two):
     new, old = two.column("select best_estimate from headlines")
     assert sum(steps.values()) == pytest.approx(new - old, abs=1e-3)
     assert not {"not_split", "opening_restated", "closing_restated"} & set(steps)
-    assert abs(steps["approximation"]) < 0.005 * old
+    # Spread evenly, half the endowments' maturity is paid by mid-year. In truth none of it is.
+    assert steps["approximation"] == pytest.approx(50 * 5000 / 2, abs=0.002 * old)
     assert steps["new_business"] > 0.9 * old
     assert steps["mortality_basis"] > 0
     assert steps["other_assumptions"] == 0
