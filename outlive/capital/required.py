@@ -1,5 +1,6 @@
 """The capital that each method requires, in one table."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import polars as pl
@@ -25,7 +26,7 @@ def required_capital_table(
     random_mortality = mortality_margins["random_mortality"].item()
     future_mortality = mortality_margins["future_mortality"].item()
     internal = internal_capital.select("risk", "value").rows()
-    by_method = {
+    by_method: dict[str, Sequence[tuple[object, ...]]] = {
         "internal": [(risk, value, None) for risk, value in internal],
         "solvency_ii": solvency_rows(stresses, longevity, day, settings),
         "apra": apra_rows(stresses, longevity, random_mortality, future_mortality, settings),

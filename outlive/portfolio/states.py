@@ -4,20 +4,27 @@ A contract on one life starts in `first`, and one with a spouse in `both`. It ha
 in none of the states. Each life's death is uniform over its year, and lapses fall at its end.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numba.extending import register_jitable
 
+from outlive.arrays import Floats
 from outlive.compiled import njit
 
 # These let the compiler drop the states that a kind of contract cannot reach.
 FAST_MATH = {"nnan", "nsz", "contract"}
 # `_nrt` is private to numba. Turning it off ends the counting of references, and halves the time.
-_OPTIONS = {"fastmath": FAST_MATH, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": FAST_MATH,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 # Unlike `njit`, this does not compile a function anew for each constant that it is given.
 inlined = register_jitable(forceinline=True, **_OPTIONS)
 kernel = njit(cache=True, nogil=True, **_OPTIONS)
+Chance = TypeVar("Chance", float, Floats)
 
 
 class States(NamedTuple):
@@ -52,7 +59,7 @@ def rated(q: float, multiplier: float) -> float:
 
 
 @inlined
-def both_deaths(first: float, spouse: float, joint_share: float) -> tuple[float, float]:
+def both_deaths(first: Chance, spouse: Chance, joint_share: float) -> tuple[Chance, Chance]:
     """Return the probabilities that a couple die together, and that both die apart.
 
     As in a risk group, `joint_share` of the lesser probability is that of dying together, and each
