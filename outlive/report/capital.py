@@ -1,5 +1,7 @@
 """The report's section on capital: Outlive's own figure, the regulators', and the risk margins."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from outlive.report import blocks
@@ -52,7 +54,7 @@ def capital_section(release: Release) -> ReportSection:
         [
             _scope(release),
             _sources(release),
-            *(_allocation(release, dimension) for dimension in ("cause", "segment", "sex")),
+            *_allocations(release),
             _by_age(release),
             largest_policies(release),
             _solvency_ii(release),
@@ -102,10 +104,12 @@ def _sources(release: Release) -> Chart | str:
     return ranking("Capital by source of risk", caption, rows, money_axis(_CAPITAL))
 
 
-def _allocation(release: Release, dimension: str) -> Chart:
-    shares = release.table("capital_allocation").filter(dimension=dimension)
+def _allocations(release: Release) -> Iterator[Chart]:
     caption = "The shares sum to the required capital."
-    return share_chart(f"Capital by {dimension}", caption, shares, money_axis(_CAPITAL))
+    for dimension in ("cause", "segment", "sex"):
+        shares = release.table("capital_allocation").filter(dimension=dimension)
+        if len(shares) > 1:
+            yield share_chart(f"Capital by {dimension}", caption, shares, money_axis(_CAPITAL))
 
 
 def _by_age(release: Release) -> Chart:
@@ -193,7 +197,8 @@ def _risk_adjustments(release: Release) -> FigureTable:
     ]
     caption = (
         "IFRS 17's confidence-level method: a quantile of the liability less its mean, for "
-        "mortality alone, with no investment risk. It is an alternative to the risk margin."
+        "mortality alone, with no investment risk. It is an alternative to the risk margin. The "
+        "mean over the run-off is simulated, and differs a little from the best estimate."
     )
     headings = ["Confidence", "Over the run-off", "Over one year"]
     return FigureTable("Risk adjustment", caption, headings, rows)

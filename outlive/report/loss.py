@@ -38,8 +38,8 @@ def loss_section(release: Release) -> ReportSection:
             _distribution(release),
             *_scenarios(release),
             *_sources(release),
-            _shares(release, "cause"),
-            _shares(release, "segment"),
+            *_shares(release, "cause"),
+            *_shares(release, "segment"),
         ],
     )
 
@@ -129,12 +129,14 @@ def _sources(release: Release) -> Iterator[Chart]:
         yield ranking("Risk in the payments, by source", caption, added, money_axis(_RISK))
 
 
-def _shares(release: Release, dimension: str) -> Chart:
+def _shares(release: Release, dimension: str) -> Iterator[Chart]:
     shares = release.table("capital_shares").filter(dimension=dimension)
     # The payments due have a share only if they are random.
     is_nil = pl.col("capital").abs() <= 1e-9 * abs(release.about["expected_payments"])
     is_fixed = is_nil & (pl.col("member") == "payments_due")
-    shares = shares.filter(~is_fixed | (pl.len() == 1))
+    shares = shares.filter(~is_fixed)
+    if len(shares) < 2:
+        return
     total = amount(float(shares["capital"].sum()))
     caption = f"Exact shares of the expected shortfall above the mean, which is {total}."
-    return share_chart(f"Risk in the payments, by {dimension}", caption, shares, money_axis(_RISK))
+    yield share_chart(f"Risk in the payments, by {dimension}", caption, shares, money_axis(_RISK))

@@ -145,7 +145,10 @@ def _invested_provisions(release: Release) -> FigureTable:
         "rest on the same draws of mortality. Negative assets are borrowed at the same returns."
     )
     if any(release.settings["investment.mix"]):
-        caption += " It counts on the excess returns, so it can be below the best estimate."
+        caption += (
+            " The provision counts on the excess returns, so it can be below the one with no "
+            "investment risk, and even below the best estimate."
+        )
     headings = ["Level", "Provision", "Simulated", "Error", "TVaR"]
     return FigureTable(f"Provisions with {release.assets}", caption, headings, rows)
 
