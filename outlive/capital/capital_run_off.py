@@ -26,14 +26,15 @@ def project_capital(
     slopes = loss.revaluation.slopes
     years = len(slopes)
     excess = np.einsum("ncj,cj->nc", national.multipliers, national.weights[0]) - 1
-    exposures = [
-        np.tensordot(national.loadings[:, 1 : years - t], slopes[t + 1 :]) for t in range(years)
-    ]
+    exposures = np.array(
+        [np.tensordot(national.loadings[:, 1 : years - t], slopes[t + 1 :]) for t in range(years)]
+    )
+    exposures[1:] *= national.recurring_share
     normals = random_stream(settings.seed, "capital run-off").standard_normal(len(excess))
     chance = np.outer(np.sqrt(yearly_variances(book, best_estimates, forces)), normals)
     # What today's basis is expected to change by anyway does not come again each year.
     surprises = national.news - national.news.mean(axis=0)
-    losses = chance + slopes @ excess.T + np.array(exposures) @ surprises.T
+    losses = chance + slopes @ excess.T + exposures @ surprises.T
     present_values = np.quantile(losses, settings.risk.capital_level, axis=1).clip(min=0)
     shape = (present_values / discount_factors(forces)[:-1])[: book.class_terms["years"].max()]
     if not shape[0]:

@@ -32,6 +32,7 @@ class NationalYear:
     without_pandemics: Floats  # the same draws
     news: Floats  # (N, R)
     loadings: Floats  # (R, T, C) on the central log rates. The first year's are not used.
+    recurring_share: float = 1.0  # as in `NextYear`
 
     @property
     def causes(self) -> tuple[str, ...]:
@@ -72,4 +73,5 @@ def draw_national_year(
         without_pandemics=next_year.without_pandemics,
         news=next_year.news,
         loadings=(1 - gone) * by_calendar_year[:, :-1] + gone * by_calendar_year[:, 1:],
+        recurring_share=next_year.recurring_share,
     )

@@ -21,6 +21,10 @@ from outlive.mortality.forecasting.shock_years import Verdicts, judge_next_year
 from outlive.mortality.forecasting.young_bands import WithYoungBands
 from outlive.parallel import one_blas_thread, random_stream
 
+# Revisions are compared by their effect this many years on, in so many draws.
+_COMPARED_AHEAD = 10
+_COMPARED_DRAWS = 4000
+
 
 @dataclass(frozen=True)
 class NextYear:
@@ -31,6 +35,8 @@ class NextYear:
     news: Floats  # (N, R)
     # For some years, the change (R, Y, C) in their central log rates for a unit of each news.
     loadings: Callable[[Ints], Floats]
+    # The size of a later year's revision against this one, which may hold the news of several.
+    recurring_share: float = 1.0
 
 
 def draw_next_year(
@@ -54,6 +60,7 @@ class Refresh:
         if not isinstance(older, Calibrated):
             raise TypeError(f"The {projection.name} model has no shortcut to its next refresh.")
         self.seen = self._young.projection() if self._young else older
+        self._calibrated = older
         self._history = older.history
         self._is_older = self.seen.chapters.ages >= older.first_older_age
         self._is_wanted = self.seen.chapters.ages >= projection.chapters.ages.min()
@@ -94,11 +101,13 @@ class Refresh:
         by_cause /= by_cause.mean(axis=0)
         with_pandemics = by_cause * np.exp(moves.pandemics[:, of_book, None])
         with_pandemics /= with_pandemics.mean(axis=0)
+        news = self.news(observed)
         next_year = NextYear(
             multipliers=with_pandemics[..., self.seen.into],
             without_pandemics=by_cause[..., self.seen.into],
-            news=self.news(observed),
+            news=news,
             loadings=self.loadings,
+            recurring_share=self._recurring_share(news, rng),
         )
         return next_year, observed
 
@@ -142,6 +151,24 @@ class Refresh:
         dropped = -np.log1p(self._history.fading_excess(years))
         of_verdict = np.array([lasting, fading, dropped])[..., None].repeat(of_fit.shape[2], axis=2)
         return np.concatenate([of_fit, of_verdict])[..., self._is_wanted]
+
+    def _recurring_share(self, news: Floats, rng: np.random.Generator) -> float:
+        """Return the spread of the revision from a year that follows the fit, over this one's."""
+        older = self._calibrated
+        following = older.years_fitted[-1:] + 1
+        if self.year_seen == following[0]:
+            return 1.0
+        layer = older.all_causes
+        ages = older.experience.ages
+        years = np.append(older.years_fitted[1:], following)
+        update = _Update(layer, older.long_run, lambda long_run: long_run.paces(ages), years)
+        moves = layer.draw(following, _COMPARED_DRAWS, rng)
+        noise = rng.multivariate_normal(0.0 * ages, layer.layer.noise[-1], _COMPARED_DRAWS)
+        surprises = (moves.parameters + moves.trend + moves.shock)[:, 0] + noise
+        usual = surprises @ update.loadings(following + _COMPARED_AHEAD)[1:, 0].mean(axis=1)
+        loadings = self.loadings(np.array([self.year_seen + _COMPARED_AHEAD]))
+        coming = news @ loadings[:, 0, self._is_older[self._is_wanted]].mean(axis=1)
+        return float(usual.std() / coming.std())
 
     def _with_young(self, of_older: Floats, of_gap: Floats) -> Floats:
         """Return the loadings of every cell seen, from those of the older bands and of the gap."""

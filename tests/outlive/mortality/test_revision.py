@@ -159,3 +159,21 @@ def test_australias_capital_is_within_a_tenth_of_true_refits(real):
     shortcut = nested.shortcut[paths].mean(axis=0)
     assert shortcut == pytest.approx(np.mean([nested.refit(path) for path in paths], 0), rel=0.1)
     assert 0.02 < shortcut[1] < 0.06
+
+
+def test_the_news_of_several_years_does_not_recur():
+    """With 2020 to 2022 left out, the next refresh has the news of four years."""
+    experience = simulated(2022)
+    after_gap = Refresh(fit(experience).named("calibrated", 50))
+    no_pandemic = {"model.shocks.pandemic_years": []}
+    to_2019 = fit(experience.in_years(experience.years <= 2019), no_pandemic)
+    usual = Refresh(to_2019.named("calibrated", 50))
+
+    def spread(refresh):
+        draws, _ = refresh.draw(refresh.year_seen, 4000, 1)
+        loadings = draws.loadings(np.array([refresh.year_seen + 10]))[:, 0].mean(axis=1)
+        return (draws.news @ loadings).std(), draws.recurring_share
+
+    coming, share = spread(after_gap)
+    assert share < 0.8
+    assert (coming * share, 1) == pytest.approx(spread(usual), rel=0.1)
