@@ -39,7 +39,7 @@ def starting_point(settings: ReadsCapital, archive: Archive, release: str) -> pl
     return pl.DataFrame({"from_release": [start], "from_version": [version]})
 
 
-@stage(MOVEMENTS, group="capital")
+@stage(MOVEMENTS, group="valuation")
 def movements(
     settings: InternalSettings,
     starting_point: pl.DataFrame,

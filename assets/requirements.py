@@ -12,7 +12,7 @@ from outlive.valuation.valued_book import ValuedBook
 from warehouse.tables.requirements import REQUIRED_CAPITAL, RISK_MARGINS
 
 
-@stage(REQUIRED_CAPITAL, group="capital")
+@stage(REQUIRED_CAPITAL, group="valuation")
 def required_capital(
     settings: ReadsCapital,
     valued_book: ValuedBook,
@@ -29,7 +29,7 @@ def required_capital(
     return table.with_columns(valuation_year=valued.day.year)
 
 
-@stage(RISK_MARGINS, group="capital")
+@stage(RISK_MARGINS, group="valuation")
 def risk_margins(
     settings: MarginSettings,
     valuation_basis: pl.DataFrame,

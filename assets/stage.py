@@ -23,7 +23,6 @@ STAGES = (
     "life_tables",
     "aggregate",
     "valuation",
-    "capital",
     "publish",
     "backtest",
     "report",

@@ -179,7 +179,7 @@ def _headlines(inputs: Inputs, home: Home) -> Figures:
 
     release = f"step {uuid4().hex}"
     job = build_definitions(home).resolve_job_def(JOB)
-    results = dg.AssetSelection.groups("aggregate", "valuation", "capital")
+    results = dg.AssetSelection.groups("aggregate", "valuation")
     needed = (results - dg.AssetSelection.assets("movements")).upstream()
     stages = needed - dg.AssetSelection.groups("inputs")
     keys = stages.resolve(job.asset_layer.asset_graph)

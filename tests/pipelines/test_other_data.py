@@ -127,7 +127,7 @@ def test_it_has_the_life_table_of_the_sample_that_it_was_made_from(both, quick):
 
 def test_one_sex_with_no_causes_and_the_books_own_experience(both, quick):
     warehouse, summary = both[0], both[1]["men"]
-    for words in ("1987–2011 without 2011", "50 deaths, at", "year 2012"):
+    for words in ("1987–2011 without 2011", "50 deaths, at", "Loss in 2012"):
         assert words in summary
 
     def column(query):
