@@ -11,6 +11,7 @@ from outlive.settings.base import Auto, Number, Section, Text, as_written
 from outlive.settings.capital import CapitalSettings
 from outlive.settings.investment import InvestmentSettings
 from outlive.settings.long_run import LongRunSettings
+from outlive.settings.own_basis import OwnBasisSettings
 from outlive.settings.products import InflationSettings, ProductsSettings
 
 DEFAULT_YEARS = 25
@@ -525,6 +526,7 @@ class Settings(Section):
     mcmc: McmcSettings = McmcSettings()
     life_table: LifeTableSettings = LifeTableSettings()
     forecast: ForecastSettings = ForecastSettings()
+    own_basis: OwnBasisSettings = OwnBasisSettings()
     valuation: ValuationSettings = ValuationSettings()
     risk: RiskSettings = RiskSettings()
     run_off: RunOffSettings = RunOffSettings()

@@ -27,6 +27,7 @@ from outlive.settings.model import (
     SimulationSettings,
     ValuationSettings,
 )
+from outlive.settings.own_basis import OwnBasisSettings
 from outlive.settings.products import InflationSettings, ProductsSettings
 
 
@@ -138,3 +139,8 @@ class ReadsInflation(Protocol):
 class ReadsCapital(Protocol):
     @property
     def capital(self) -> CapitalSettings: ...
+
+
+class ReadsOwnBasis(Protocol):
+    @property
+    def own_basis(self) -> OwnBasisSettings: ...

@@ -17,7 +17,7 @@ SETTINGS = Table(
     (Column("setting_value", "VARCHAR", "Its value, as JSON; null stands for automatic."),),
     parts=(
         *("example_book", "seed", "exposure", "files", "icd", "model", "mcmc", "life_table"),
-        *("forecast", "valuation", "risk", "simulation", "dependence", "scenarios"),
+        *("forecast", "own_basis", "valuation", "risk", "simulation", "dependence", "scenarios"),
         *("run_off", "products", "inflation", "investment", "ruin", "capital"),
     ),
 )
