@@ -10,7 +10,7 @@ from outlive.mortality.forecasting.models import Projections
 from outlive.mortality.forecasting.tables import project_weights
 from outlive.names import in_order
 from outlive.parallel import Pool
-from outlive.portfolio.assumptions import Assumptions, AssumptionSettings
+from outlive.portfolio.assumptions import Assumptions, ContractSettings
 from outlive.portfolio.basis import (
     BasisSettings,
     YearSettings,
@@ -27,11 +27,19 @@ from outlive.portfolio.results import LossSettings, value_book
 from outlive.portfolio.scenarios import every_scenario
 from outlive.portfolio.terms import youngest_life
 from outlive.settings.causes import StressSettings
+from outlive.settings.sections import ReadsRunOff
 from warehouse.tables import loss
 
 
-class _BookLossSettings(LossSettings, StressSettings, YearSettings, AssumptionSettings, Protocol):
+class _BookLossSettings(LossSettings, StressSettings, YearSettings, ContractSettings, Protocol):
     """The settings that the loss in every scenario reads."""
+
+
+# A table of its own, so that another rate of interest leaves the one-year loss as it stands.
+@stage(loss.PREMIUM_TIMING, group="inputs")
+def premium_timing(settings: ReadsRunOff) -> pl.DataFrame:
+    """Record when premiums are paid."""
+    return pl.DataFrame({"in_advance": [settings.run_off.premiums == "in_advance"]})
 
 
 @stage(loss.EXPERIENCE_LEVEL, group="aggregate")
@@ -85,6 +93,7 @@ _RESULTS = (
 def book_loss(
     settings: _BookLossSettings,
     policies: pl.DataFrame,
+    premium_timing: pl.DataFrame,
     model_fit: pl.DataFrame,
     experience_level: pl.DataFrame,
     projections: Projections,
@@ -95,7 +104,7 @@ def book_loss(
     year = main_year(day.year, year_gone(day))
     in_use = projections.in_use
     of_book = projections.covering(youngest_life(policies))
-    assumptions = Assumptions.of(settings)
+    assumptions = Assumptions.with_premiums(premium_timing["in_advance"].item(), settings)
     rated = RatedBook(policies, of_book.chapters, settings.dependence.joint_share, assumptions)
     deaths = rated.deaths(project_weights(of_book, settings).filter(year=year))
     # A factor is inferred from the same bands whoever is in the book.

@@ -181,7 +181,8 @@ def _headlines(inputs: Inputs, home: Home) -> Figures:
     job = build_definitions(home).resolve_job_def(JOB)
     results = dg.AssetSelection.groups("aggregate", "valuation")
     needed = (results - dg.AssetSelection.assets("movements")).upstream()
-    stages = needed - dg.AssetSelection.groups("inputs")
+    given = dg.AssetSelection.groups("inputs") - dg.AssetSelection.assets("premium_timing")
+    stages = needed - given
     keys = stages.resolve(job.asset_layer.asset_graph)
     try:
         with closing(Store(home)) as store:

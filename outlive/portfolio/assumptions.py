@@ -26,7 +26,11 @@ LEVEL = 0
 UNLINKED, LINKED, OF_EXPENSES = range(3)
 
 
-class AssumptionSettings(ReadsRunOff, ReadsDependence, ReadsProducts, ReadsInflation, Protocol):
+class ContractSettings(ReadsDependence, ReadsProducts, ReadsInflation, Protocol):
+    """The settings that say what contracts pay, but for when their premiums fall."""
+
+
+class AssumptionSettings(ReadsRunOff, ContractSettings, Protocol):
     """The settings that say what contracts pay, beyond their own terms."""
 
 
@@ -85,12 +89,23 @@ class Assumptions:
     @classmethod
     def of(cls, settings: AssumptionSettings, inflation_curve: pl.DataFrame | None = None) -> Self:
         """Return those of the settings. The curve has an annual spot `rate` for each `term`."""
+        in_advance = settings.run_off.premiums == "in_advance"
+        return cls.with_premiums(in_advance, settings, inflation_curve)
+
+    @classmethod
+    def with_premiums(
+        cls,
+        in_advance: bool,
+        settings: ContractSettings,
+        inflation_curve: pl.DataFrame | None = None,
+    ) -> Self:
+        """Return the same, given when premiums are paid."""
         cpi_curve = None
         if inflation_curve is not None and len(inflation_curve):
             terms = inflation_curve["term"].to_numpy()
             cpi_curve = forces(terms, inflation_curve["rate"].to_numpy(), LONGEST)
         return cls(
-            premiums_in_advance=settings.run_off.premiums == "in_advance",
+            premiums_in_advance=in_advance,
             products=settings.products,
             inflation=settings.inflation,
             cpi_curve=cpi_curve,

@@ -151,6 +151,13 @@ EXPERIENCE_LEVEL = Table(
 )
 
 _OLDER = "in a release of format 1 or 2"
+PREMIUM_TIMING = Table(
+    "premium_timing",
+    "The one setting of the run-off that the one-year loss reads too.",
+    (),
+    (Column("in_advance", "BOOLEAN", "Whether run_off.premiums is in_advance."),),
+)
+
 VALUATION_BASIS = Table(
     "valuation_basis",
     "The probability of death at each age in the twelve months from the valuation date, with the "
@@ -321,6 +328,7 @@ TABLES = (
     PORTFOLIO,
     BOOK_EXPERIENCE,
     EXPERIENCE_LEVEL,
+    PREMIUM_TIMING,
     VALUATION_BASIS,
     POLICIES,
     NOT_IN_FORCE,
