@@ -22,6 +22,7 @@ from outlive.portfolio.basis import (
 from outlive.portfolio.in_force import not_in_force
 from outlive.portfolio.outlook import draw_outlook
 from outlive.portfolio.own_experience import ExperienceSettings, fit_level, level_in_use
+from outlive.portfolio.own_tables import OwnTables, reference_in_use
 from outlive.portfolio.policies import RatedBook
 from outlive.portfolio.results import LossSettings, value_book
 from outlive.portfolio.scenarios import every_scenario
@@ -57,6 +58,7 @@ def experience_level(
 def valuation_basis(
     settings: BasisSettings,
     life_table: pl.DataFrame,
+    reference_table: pl.DataFrame,
     model_fit: pl.DataFrame,
     experience_level: pl.DataFrame,
     projections: Projections,
@@ -64,15 +66,20 @@ def valuation_basis(
     """Give the probabilities of death by age from the valuation date, at the book's level."""
     level, _ = level_in_use(experience_level)
     cause_weights = project_weights(projections.every_age, settings)
-    return probabilities_by_age(life_table, cause_weights, model_fit, level, settings)
+    reference = reference_in_use(reference_table, life_table)
+    return probabilities_by_age(reference, cause_weights, model_fit, level, settings)
 
 
 @stage(loss.POLICIES, loss.NOT_IN_FORCE, group="aggregate")
 def policies(
-    portfolio: pl.DataFrame, valuation_basis: pl.DataFrame, causes: pl.DataFrame
+    portfolio: pl.DataFrame,
+    valuation_basis: pl.DataFrame,
+    causes: pl.DataFrame,
+    own_tables: OwnTables,
 ) -> list[pl.DataFrame]:
     """Rate each policy that is in force on the valuation basis, and list the others."""
     rated = rate_policies(portfolio, valuation_basis, in_order(causes["cause"]))
+    own_tables.require_policies(rated)
     return [rated, not_in_force(portfolio, date_of(valuation_basis))]
 
 

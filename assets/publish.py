@@ -18,6 +18,7 @@ RESULTS = [
     "skipped",
     "not_in_force",
     "curve_notes",
+    "table_notes",
     "factor_realisations",
     "validation",
     "validation_tests",

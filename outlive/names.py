@@ -40,7 +40,11 @@ EXPERIENCE = "experience"
 YIELD_CURVE = "yield_curve"
 INFLATION_CURVE = "inflation_curve"
 POPULATIONS = "populations"
-ROLES = (DATA, PORTFOLIO, EXPERIENCE, YIELD_CURVE, INFLATION_CURVE, POPULATIONS)
+BASE_TABLE = "base_table"
+IMPROVEMENT = "improvement"
+# Published tables come one sex to a file, so these may name several files, or a folder.
+TABLE_ROLES = (BASE_TABLE, IMPROVEMENT)
+ROLES = (DATA, PORTFOLIO, EXPERIENCE, YIELD_CURVE, INFLATION_CURVE, POPULATIONS, *TABLE_ROLES)
 
 HOME_VARIABLE = "OUTLIVE_HOME"
 

@@ -29,6 +29,8 @@ _PATHS = {
     "experience": '"experience.csv"',
     "yield_curve": '"curve.csv"',
     "inflation_curve": '"inflation.csv"',
+    "base_table": '"table.csv"',
+    "improvement": '"scale.csv"',
     "populations": '"populations"',
 }
 _EXAMPLES = """

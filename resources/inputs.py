@@ -13,6 +13,7 @@ import polars as pl
 
 from outlive.mortality.forecasting.history import fitted_history
 from outlive.mortality.forecasting.models import Projections
+from outlive.portfolio.own_tables import OwnTables
 from outlive.settings.keys import from_text
 from outlive.settings.sections import only, sections_of
 from outlive.valuation.valued_book import ValuedBook
@@ -23,6 +24,7 @@ from warehouse.registry import TABLES, table_of
 # Arguments that are built from several tables.
 MODELS: dict[str, Callable[..., Any]] = {
     "history": fitted_history,
+    "own_tables": OwnTables,
     "projections": Projections,
     "valued_book": ValuedBook,
 }

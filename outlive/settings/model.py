@@ -514,6 +514,10 @@ class Settings(Section):
     """File of spot rates of CPI inflation by term. Without one, the CPI rises at inflation.cpi."""
     populations: Path | None = None
     """Folder with a sub-folder for each population to pool. Without one, ten countries' pace."""
+    base_table: Path | tuple[Path, ...] | None = None
+    """File, files or folder of a mortality table, which takes the place of the model's level."""
+    improvement: Path | tuple[Path, ...] | None = None
+    """File, files or folder of an improvement scale, which takes the place of the model's trend."""
     example_book: Literal["annuitants", "thesis"] = "annuitants"
     """Book valued without a portfolio file: 5,000 simulated annuitants, or that of section 15.2."""
     seed: Annotated[int, Field(ge=0), Number] = 4

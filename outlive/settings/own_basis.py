@@ -1,7 +1,23 @@
 """The settings for the insurer's own experience and tables."""
 
-from outlive.settings.base import Section
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
+
+from outlive.settings.base import Auto, Section, as_written
 
 
 class OwnBasisSettings(Section):
     """How the book's own experience and tables make its basis."""
+
+    base_date: Annotated[date | None, BeforeValidator(as_written), Auto] = None
+    """The base table's central date: 2012-07-01 for the year 2012. Auto: as its file states."""
+    base_table_unit: Annotated[Literal["decimal", "percent", "per_mille"] | None, Auto] = None
+    """The unit of the base table's rates. Auto: as its file states, or else decimal."""
+    improvement_sign: Annotated[Literal["positive", "negative"] | None, Auto] = None
+    """The sign that the scale gives a fall in mortality. Auto: as its file states."""
+    improvement_unit: Annotated[Literal["decimal", "percent"] | None, Auto] = None
+    """The unit of the scale's rates. Auto: as its file states."""
+    improvement_factors: Annotated[Literal["25_year", "125_year"] | None, Auto] = None
+    """Which of the Australian Government Actuary's two scales to use. There is no default."""

@@ -14,6 +14,7 @@ from outlive.mortality.forecasting.models import draw_rates
 from outlive.mortality.life_tables.surface import AGES, Surface
 from outlive.names import SEXES
 from outlive.parallel import random_stream
+from outlive.portfolio.own_tables import OwnTables
 from outlive.portfolio.terms import years_to_run
 from outlive.settings.sections import ReadsRunOff, ReadsSeed, ReadsValuation
 
@@ -38,7 +39,7 @@ class RunOffBasis:
     A cohort is numbered 121·sex + its age at that date.
     """
 
-    hazards: Floats  # (T, sexes, 121) of the population
+    hazards: Floats  # (T, sexes, 121) of the population, or of the user's tables
     scale: Floats  # (T,) on q, for the book's own level and the margins
     draws: Callable[[], MortalityDraws] | None = None  # made on first use, as that takes a second
     sexes: tuple[str, ...] = SEXES
@@ -86,6 +87,7 @@ def run_off_basis(
     own_level: tuple[float, float | None],
     settings: RunOffBasisSettings,
     year_gone: float = 0.0,
+    own_tables: OwnTables | None = None,
 ) -> RunOffBasis:
     """Return the mortality of the policies, from the valuation date until all have died.
 
@@ -111,7 +113,7 @@ def run_off_basis(
     scale = level * settings.valuation.scale(years_ahead)
     causes = policies["benefit_cause"].drop_nulls().unique().sort().to_list()
     shares = _cause_shares(surface, main_years, causes)
-    hazards = surface.hazards(np.append(years, years[-1] + 1))
+    hazards = (own_tables or OwnTables()).hazards(surface, np.append(years, years[-1] + 1))
     from_date = (1 - year_gone) * hazards[:-1] + year_gone * hazards[1:]
     return RunOffBasis(from_date, scale, draws, tuple(surface.sexes["sex"]), shares)
 

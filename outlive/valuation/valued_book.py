@@ -16,6 +16,7 @@ from outlive.portfolio.assumptions import Assumptions, AssumptionSettings
 from outlive.portfolio.basis import date_of
 from outlive.portfolio.curves import forces
 from outlive.portfolio.own_experience import level_in_use
+from outlive.portfolio.own_tables import OwnTables
 from outlive.portfolio.terms import youngest_life
 from outlive.valuation.basis import RunOffBasis, RunOffBasisSettings, run_off_basis
 from outlive.valuation.contracts import GroupedBook
@@ -47,9 +48,11 @@ class ValuedBook:
         life_table_parameters: pl.DataFrame,
         population_by_age: pl.DataFrame,
         projections: Projections,
+        own_tables: OwnTables | None = None,
     ) -> None:
         self.policies = policies
         self.projections = projections
+        self.own_tables = own_tables or OwnTables()
         self.day = date_of(valuation_basis)
         self.own_level = level_in_use(experience_level)
         self.assumptions = Assumptions.of(settings, inflation_curve)
@@ -116,5 +119,11 @@ class ValuedBook:
         """Return the book's mortality, given the population's."""
         gone = year_gone(self.day)
         return run_off_basis(
-            surface, self.day.year, self.policies, self.own_level, self._settings, gone
+            surface,
+            self.day.year,
+            self.policies,
+            self.own_level,
+            self._settings,
+            gone,
+            self.own_tables,
         )
