@@ -15,7 +15,7 @@ from outlive.sources.guessing.trial import advising
 from outlive.sources.published import catalogue
 from resources.archive import Archive
 from resources.frames import empty
-from warehouse.tables import data, loss, records
+from warehouse.tables import data, loss, policy_records, records
 
 
 class _BookSettings(ReadsFiles, ReadsExampleBook, ReadsSeed, Protocol):
@@ -56,6 +56,7 @@ def published_figures(
     loss.PORTFOLIO,
     loss.BOOK_EXPERIENCE,
     records.SKIPPED,
+    *policy_records.TABLES,
     group="ingest",
     input_files=[PORTFOLIO, EXPERIENCE],
 )
@@ -72,7 +73,7 @@ def own_files(
     for file in archive.fetch(input_files, EXPERIENCE):
         with advising([file], settings.files, EXPERIENCE):
             experience = read_experience(file, settings.files)
-        deaths = experience.rows
+        deaths = pl.concat([deaths, experience.rows], how="diagonal_relaxed")
         notes += [(file.name, note) for note in experience.skipped]
     skipped = pl.DataFrame(notes, empty(records.SKIPPED).schema, orient="row")
-    return policies.rows, deaths, skipped
+    return policies.rows, deaths, skipped, *map(empty, policy_records.TABLES)

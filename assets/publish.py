@@ -16,6 +16,9 @@ from warehouse.tables.records import RELEASES, SOURCE_FILES
 # Every other table stands behind these, so all of them are verified before publishing.
 RESULTS = [
     "skipped",
+    "experience_study",
+    "notifications",
+    "lapse_experience",
     "not_in_force",
     "curve_notes",
     "table_notes",

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from outlive.names import BASE_SCENARIO, JOINED, OLDEST_AGE, in_order, members
-from outlive.settings.base import Auto, Number, Section, Text, as_written
+from outlive.settings.base import Auto, AutoDay, Number, Section, Text, as_written
 from outlive.settings.capital import CapitalSettings
 from outlive.settings.investment import InvestmentSettings
 from outlive.settings.long_run import LongRunSettings
@@ -21,24 +21,12 @@ USUAL_TREND_REDUCTION = 1 / 150
 CONSTANT = "constant"
 
 
-def _as_day(value: Any) -> Any:
-    """Take a date, or its text as YYYY-MM-DD. Any other could be read in two ways."""
-    if value in (None, "auto"):
-        return None
-    try:
-        return date.fromisoformat(str(value))
-    except ValueError:
-        raise ValueError("Input should be a day of the calendar, as YYYY-MM-DD") from None
-
-
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
 Year = Annotated[int, Field(ge=1700, le=2200), Number]
 AutoYear = Annotated[Year | None, Auto]
-Day = Annotated[date, Field(ge=date(1700, 1, 1), le=date(2200, 12, 31))]
-AutoDay = Annotated[Day | None, BeforeValidator(_as_day)]
 Positive = Annotated[float, Field(gt=0), Number]
 NonNegative = Annotated[float, Field(ge=0), Number]
 Level = Annotated[float, Field(ge=0.5, le=0.999999), Number]

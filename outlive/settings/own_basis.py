@@ -5,11 +5,18 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from outlive.settings.base import Auto, Section, as_written
+from outlive.settings.base import Auto, AutoDay, Section, as_written
 
 
 class OwnBasisSettings(Section):
     """How the book's own experience and tables make its basis."""
+
+    study_start: AutoDay = None
+    """The first day on which policy records count. Auto: the first entry."""
+    study_end: AutoDay = None
+    """The last day on which they count. Auto: as the file says or plainly shows, or else refuse."""
+    extract_date: AutoDay = None
+    """The day up to which their deaths were notified. Auto: as the file says, or its last date."""
 
     base_date: Annotated[date | None, BeforeValidator(as_written), Auto] = None
     """The base table's central date: 2012-07-01 for the year 2012. Auto: as its file states."""

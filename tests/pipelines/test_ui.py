@@ -278,5 +278,8 @@ def test_a_changed_setting_or_file_marks_just_the_assets_that_read_it(ui, tmp_pa
     assert given(ruin={"horizon": 10}, portfolio=str(book)) == published | {
         "portfolio",
         "book_experience",
+        "experience_study",
+        "notifications",
+        "lapse_experience",
         "skipped",
     }

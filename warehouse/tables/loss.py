@@ -120,9 +120,22 @@ PORTFOLIO = Table(
     ),
 )
 
+AMOUNT = money("amount", "The yearly annuity, or else the sum insured, of one life.").or_null(
+    _NOT_GIVEN
+)
+STUDIED_PRODUCT = Column(
+    "product", "VARCHAR", "annuity, life or endowment; or the experience file's own word."
+).or_null(_NOT_GIVEN)
+LAPSES = Column("lapses", "DOUBLE", "Lapses and surrenders.", "policies")
+LAPSE_EXPOSURE = Column(
+    "lapse_exposure",
+    "DOUBLE",
+    "Time in force, in which a lapse counts to the end of its policy year.",
+    "policy-years",
+)
 BOOK_EXPERIENCE = Table(
     "book_experience",
-    "The book's own deaths and exposure, as the experience file gives them. Empty without one.",
+    "The book's own deaths and exposure, from the experience file. Empty without one.",
     (c.YEAR, c.SEX, c.AGE),
     (
         Column("exposure", "DOUBLE", "Time at risk at that age last birthday.", "person-years"),
@@ -130,6 +143,14 @@ BOOK_EXPERIENCE = Table(
         _MULTIPLIER,
         c.FILE,
         c.PLACE,
+        AMOUNT,
+        STUDIED_PRODUCT,
+        Column("segment", "VARCHAR", "The user's grouping.").or_null(_NOT_GIVEN),
+        Column("duration", "INTEGER", "Whole policy years since issue.", "years").or_null(
+            "if it is not known"
+        ),
+        LAPSES.or_null("if the file cannot tell"),
+        LAPSE_EXPOSURE.or_null("if the file cannot tell"),
     ),
 )
 
