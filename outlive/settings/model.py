@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from outlive.names import BASE_SCENARIO, JOINED, OLDEST_AGE, in_order, members
-from outlive.settings.base import Auto, AutoDay, Number, Section, Text, as_written
+from outlive.settings.base import Auto, AutoDay, Day, Number, Section, Text, as_written
 from outlive.settings.capital import CapitalSettings
 from outlive.settings.investment import InvestmentSettings
 from outlive.settings.long_run import LongRunSettings
