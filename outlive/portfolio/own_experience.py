@@ -12,13 +12,13 @@ from scipy.special import gammaincinv
 
 from outlive.errors import MOST_LISTED, InputError, listing
 from outlive.mortality.life_tables.surface import CLOSURE_AGE, central_rate
-from outlive.settings.sections import ReadsExposure, ReadsModel
+from outlive.portfolio.credibility import PRIOR_DEATHS
+from outlive.settings.sections import ReadsExposure, ReadsModel, ReadsOwnBasis
 
 WHOLE_BOOK = "all"
-_PRIOR_DEATHS = 0.5
 
 
-class ExperienceSettings(ReadsExposure, ReadsModel, Protocol):
+class ExperienceSettings(ReadsExposure, ReadsModel, ReadsOwnBasis, Protocol):
     """The settings that the fit of a book's own level reads."""
 
 
@@ -30,8 +30,18 @@ def fit_level(
 ) -> pl.DataFrame:
     """Fit the book's level of mortality, with its standard deviation and 90% interval.
 
-    The level of the whole book is the one used. Those by sex, age and year are to compare with it.
+    Those by sex, age and year are to compare with the level of the whole book.
     """
+    return levels_of(measure(book_experience, life_table, single_age_experience, settings))
+
+
+def measure(
+    book_experience: pl.DataFrame,
+    life_table: pl.DataFrame,
+    single_age_experience: pl.DataFrame,
+    settings: ExperienceSettings,
+) -> pl.DataFrame:
+    """Return the rows of experience that count, with their `expected` deaths and `is_projected`."""
     rates = life_table.select("year", "sex", "age").with_columns(
         rate=central_rate(life_table["q"].to_numpy(), settings.exposure)
     )
@@ -43,15 +53,20 @@ def fit_level(
     rows = rows.join(outturn, on=["year", "sex"], how="left", maintain_order="left")
     tabular_deaths = pl.col("exposure") * pl.col("mortality_multiplier") * pl.col("rate")
     rows = rows.with_columns(expected=tabular_deaths * pl.col("outturn").fill_null(1))
+    rows = rows.with_columns(is_projected=pl.col("outturn").is_null())
     rows = rows.filter(~pl.col("year").is_in(settings.model.exclude_years), pl.col("expected") > 0)
     if len(book_experience) and rows.is_empty():
         raise InputError(
             f"{book_experience['file'][0]} has no exposure outside model.exclude_years. Add some, "
             "or leave the file out."
         )
+    return rows
 
-    totals = _actual_and_expected(rows)
-    shape = totals["deaths"].to_numpy() + _PRIOR_DEATHS
+
+def levels_of(measured: pl.DataFrame) -> pl.DataFrame:
+    """Return the level of the whole book, and by sex, age and year, from the rows of `measure`."""
+    totals = _actual_and_expected(measured)
+    shape = totals["deaths"].to_numpy() + PRIOR_DEATHS
     expected = totals["expected"].to_numpy()
     return totals.with_columns(
         estimate=shape / expected,
@@ -66,7 +81,7 @@ def level_in_use(experience_level: pl.DataFrame) -> tuple[float, float | None]:
     whole_book = experience_level.filter(dimension=WHOLE_BOOK)
     if whole_book.is_empty():
         return 1.0, None
-    return whole_book["estimate"][0], whole_book["deaths"][0] + _PRIOR_DEATHS
+    return whole_book["estimate"][0], whole_book["deaths"][0] + PRIOR_DEATHS
 
 
 def _require_rates(rows: pl.DataFrame, table_years: pl.Series) -> None:
@@ -97,18 +112,22 @@ def _population_outturn(
     )
 
 
-def _actual_and_expected(rows: pl.DataFrame) -> pl.DataFrame:
-    """Return the actual and expected deaths of the whole book, and by sex, age and year."""
+def groupings() -> dict[str, pl.Expr]:
+    """Return the group that a row of experience is in, for each way of dividing it."""
     decade = pl.col("age") // 10 * 10
-    members = {
+    return {
         WHOLE_BOOK: pl.lit(WHOLE_BOOK),
         "sex": pl.col("sex"),
         "age": pl.format("{}-{}", decade, decade + 9),
         "year": pl.col("year").cast(pl.String),
     }
+
+
+def _actual_and_expected(rows: pl.DataFrame) -> pl.DataFrame:
+    """Return the actual and expected deaths of the whole book, and by sex, age and year."""
     return pl.concat(
         rows.with_columns(dimension=pl.lit(dimension), member=member)
         .group_by("dimension", "member")
         .agg(pl.col("deaths", "expected").sort().sum())
-        for dimension, member in members.items()
+        for dimension, member in groupings().items()
     )
