@@ -8,6 +8,7 @@ from assets.stage import stage
 from outlive.dates import main_year, year_gone
 from outlive.mortality.forecasting.models import Projections
 from outlive.mortality.forecasting.tables import project_weights
+from outlive.mortality.life_tables.surface import Surface, SurfaceSettings
 from outlive.names import in_order
 from outlive.parallel import Pool
 from outlive.portfolio.assumptions import Assumptions, ContractSettings
@@ -19,9 +20,11 @@ from outlive.portfolio.basis import (
     rate_policies,
     valuation_date,
 )
+from outlive.portfolio.expected_deaths import ExperienceSettings, measure_against_tables
+from outlive.portfolio.experience_results import experience_tables
 from outlive.portfolio.in_force import not_in_force
 from outlive.portfolio.outlook import draw_outlook
-from outlive.portfolio.own_experience import ExperienceSettings, fit_level, level_in_use
+from outlive.portfolio.own_experience import level_in_use
 from outlive.portfolio.own_tables import OwnTables, reference_in_use
 from outlive.portfolio.policies import RatedBook
 from outlive.portfolio.results import LossSettings, value_book
@@ -29,7 +32,8 @@ from outlive.portfolio.scenarios import every_scenario
 from outlive.portfolio.terms import youngest_life
 from outlive.settings.causes import StressSettings
 from outlive.settings.sections import ReadsRunOff
-from warehouse.tables import loss
+from resources.frames import empty
+from warehouse.tables import fitted_basis, loss
 
 
 class _BookLossSettings(LossSettings, StressSettings, YearSettings, ContractSettings, Protocol):
@@ -43,15 +47,33 @@ def premium_timing(settings: ReadsRunOff) -> pl.DataFrame:
     return pl.DataFrame({"in_advance": [settings.run_off.premiums == "in_advance"]})
 
 
-@stage(loss.EXPERIENCE_LEVEL, group="aggregate")
+class _OwnBasisSettings(ExperienceSettings, SurfaceSettings, Protocol):
+    """The settings that the fit to the book's own experience reads."""
+
+
+_OF_EXPERIENCE = (loss.EXPERIENCE_LEVEL, *fitted_basis.TABLES)
+
+
+@stage(*_OF_EXPERIENCE, group="aggregate")
 def experience_level(
-    settings: ExperienceSettings,
+    settings: _OwnBasisSettings,
     book_experience: pl.DataFrame,
+    own_tables: OwnTables,
+    projections: Projections,
     life_table: pl.DataFrame,
+    life_table_parameters: pl.DataFrame,
+    population_by_age: pl.DataFrame,
     single_age_experience: pl.DataFrame,
-) -> pl.DataFrame:
-    """Fit the book's level of mortality, relative to the population's, to its own deaths."""
-    return fit_level(book_experience, life_table, single_age_experience, settings)
+) -> list[pl.DataFrame]:
+    """Fit the book's mortality, relative to the reference, to its own deaths."""
+    if book_experience.is_empty():
+        return [empty(table) for table in _OF_EXPERIENCE]
+    surface = Surface(life_table_parameters, projections.every_age, population_by_age, settings)
+    measured = measure_against_tables(
+        book_experience, own_tables, surface, life_table["year"], single_age_experience, settings
+    )
+    tables = experience_tables(measured, surface.sexes["sex"].to_list(), settings.own_basis)
+    return [tables.get(table.name, empty(table)) for table in _OF_EXPERIENCE]
 
 
 @stage(loss.VALUATION_BASIS, group="aggregate")

@@ -10,7 +10,7 @@ from outlive.settings.model import Settings
 from resources.releases import fingerprint
 from resources.store import Store
 from resources.versions import code_version
-from warehouse.tables import internal_capital, valuation
+from warehouse.tables import fitted_basis, internal_capital, valuation
 from warehouse.tables.records import RELEASES, SOURCE_FILES
 
 # Every other table stands behind these, so all of them are verified before publishing.
@@ -31,6 +31,7 @@ RESULTS = [
     "cause_weights",
     "cause_shares",
     "population_forecast",
+    *(table.name for table in fitted_basis.TABLES),
     "loss_distribution",
     "risk_measures",
     "contributions",

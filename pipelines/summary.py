@@ -8,6 +8,7 @@ from outlive.report.answer import THESIS_CAUTION, Finding, findings
 from outlive.report.book import distant_dates, is_about_columns, left_out, stale_valuation
 from outlive.report.capital import NO_CAPITAL, capital_by_risk, capital_by_source, regime_in_words
 from outlive.report.contracts import assumptions_in_use, features_left_out
+from outlive.report.experience import fit_in_words, projected_years, reference_in_words
 from outlive.report.figures import (
     HEADLINES,
     amount,
@@ -85,15 +86,22 @@ def _basis(release: Release) -> Iterator[str]:
     yield f"  Data          {_data(release)}"
     yield f"  Book          {_book(release)}"
     yield f"  Valued at     {release.valued_at}"
-    for row in _rows(release, "experience_level", dimension="all"):
-        yield (
-            f"  Experience    {row['deaths']:,.0f} deaths, at {row['estimate']:.1%} of the "
-            f"population's level ({row['q05']:.1%} to {row['q95']:.1%})"
-        )
+    yield from _experience(release)
     for name, margin in release.margins.items():
         yield f"  Margin        {margin} on the {name}, in every figure for the book"
     yield f"  Model         {_model(release)}"
     yield f"  Single ages   {_single_ages(release)}"
+
+
+def _experience(release: Release) -> Iterator[str]:
+    for row in _rows(release, "experience_level", dimension="all"):
+        yield (
+            f"  Experience    {row['deaths']:,.0f} deaths, at {row['estimate']:.1%} of "
+            f"{reference_in_words(release)} level ({row['q05']:.1%} to {row['q95']:.1%}); "
+            f"{fit_in_words(release)}"
+        )
+    if years := projected_years(release):
+        yield f"                {spans(years)} measured against a projection, and counted"
 
 
 def _data(release: Release) -> str:

@@ -13,6 +13,7 @@ import polars as pl
 
 from outlive.mortality.forecasting.history import fitted_history
 from outlive.mortality.forecasting.models import Projections
+from outlive.portfolio.fitted_basis import FittedBasis
 from outlive.portfolio.own_tables import OwnTables
 from outlive.settings.keys import from_text
 from outlive.settings.sections import only, sections_of
@@ -23,6 +24,7 @@ from warehouse.registry import TABLES, table_of
 
 # Arguments that are built from several tables.
 MODELS: dict[str, Callable[..., Any]] = {
+    "fitted_basis": FittedBasis.from_tables,
     "history": fitted_history,
     "own_tables": OwnTables,
     "projections": Projections,

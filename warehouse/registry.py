@@ -3,6 +3,7 @@
 from warehouse.schema import Table
 from warehouse.tables import (
     data,
+    fitted_basis,
     forecasts,
     internal_capital,
     long_run,
@@ -29,6 +30,7 @@ TABLES = {
         own_tables,
         loss,
         policy_records,
+        fitted_basis,
         valuation,
         internal_capital,
         requirements,

@@ -11,6 +11,7 @@ from outlive.report.answer import findings, sentences, what_moved
 from outlive.report.audit import record_section, trust_section
 from outlive.report.blocks import Chart
 from outlive.report.capital import capital_section
+from outlive.report.experience import experience_section
 from outlive.report.loss import loss_section
 from outlive.report.mortality import mortality_section
 from outlive.report.release import Release
@@ -27,14 +28,15 @@ def render_page(release: Release, previous: Release | None) -> str:
     template = files("outlive.report").joinpath("page.html").read_text(encoding="utf-8")
     parts = (
         *(capital_section, run_off_section, loss_section),
-        *(mortality_section, trust_section, record_section),
+        *(experience_section, mortality_section, trust_section, record_section),
     )
+    sections = [part(release) for part in parts]
     return environment.from_string(template).render(
         release=release,
         sentences=[*sentences(release), *about_the_years(release)],
         moved=what_moved(release, previous),
         findings=list(findings(release)),
-        sections=[part(release) for part in parts],
+        sections=[section for section in sections if section.blocks],
         plotly=Markup(get_plotlyjs()),
     )
 

@@ -35,7 +35,9 @@ FITTED_TERMS = Table(
         Column("estimate", "DOUBLE", "Posterior mean."),
         Column("sd", "DOUBLE", "Posterior standard deviation."),
         Column(
-            "centre", "DOUBLE", "The experience's mean of the policy's value, which is taken off it."
+            "centre",
+            "DOUBLE",
+            "Taken off a policy's value: its mean in the experience.",
         ).or_null("for a term of the curve"),
         money("typical_amount", "The experience's geometric mean amount.").or_null(_NOT_OF_SIZE),
         Column("log_amount_sd", "DOUBLE", "Standard deviation of its log amounts.").or_null(
