@@ -6,9 +6,11 @@ import polars as pl
 
 from assets.stage import stage
 from outlive.names import DATA, EXPERIENCE, PORTFOLIO
+from outlive.portfolio.lapse_experience import lapse_rates
 from outlive.sample.examples import example_book
-from outlive.settings.sections import ReadsExampleBook, ReadsFiles, ReadsSeed
+from outlive.settings.sections import ReadsExampleBook, ReadsFiles, ReadsOwnBasis, ReadsSeed
 from outlive.sources.book_files.experience_file import read_experience
+from outlive.sources.book_files.policy_records.reading import StudiedRecords
 from outlive.sources.book_files.portfolio_file import read_policies
 from outlive.sources.cells.file import CAUSE_DEATHS, POPULATION, SINGLE_AGE_DEATHS
 from outlive.sources.guessing.trial import advising
@@ -18,7 +20,7 @@ from resources.frames import empty
 from warehouse.tables import data, loss, policy_records, records
 
 
-class _BookSettings(ReadsFiles, ReadsExampleBook, ReadsSeed, Protocol):
+class _BookSettings(ReadsFiles, ReadsExampleBook, ReadsOwnBasis, ReadsSeed, Protocol):
     """The settings that say how to read the user's book, or which example to make."""
 
 
@@ -70,10 +72,16 @@ def own_files(
         policies = read_policies(book, settings.files)
     notes = [(book.name, note) for note in policies.skipped]
     deaths = empty(loss.BOOK_EXPERIENCE)
+    study = empty(policy_records.EXPERIENCE_STUDY)
+    notifications = empty(policy_records.NOTIFICATIONS)
     for file in archive.fetch(input_files, EXPERIENCE):
         with advising([file], settings.files, EXPERIENCE):
-            experience = read_experience(file, settings.files)
-        deaths = pl.concat([deaths, experience.rows], how="diagonal_relaxed")
+            experience = read_experience(file, settings.files, settings.own_basis)
+        deaths = experience.rows
+        if isinstance(experience, StudiedRecords):
+            study = experience.study
+            if experience.notifications is not None:
+                notifications = experience.notifications
         notes += [(file.name, note) for note in experience.skipped]
     skipped = pl.DataFrame(notes, empty(records.SKIPPED).schema, orient="row")
-    return policies.rows, deaths, skipped, *map(empty, policy_records.TABLES)
+    return policies.rows, deaths, skipped, study, notifications, lapse_rates(deaths)

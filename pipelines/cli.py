@@ -279,7 +279,8 @@ def inspect(
 
     if not file.is_file():
         raise SettingsError(f"{file} is not a file. Name one file.")
-    print(describe(read_file(file), load_settings(config, assignments or []).files))
+    settings = load_settings(config, assignments or [])
+    print(describe(read_file(file), settings.files, settings.own_basis))
 
 
 @app.command()

@@ -21,6 +21,7 @@ from outlive.report.figures import (
 from outlive.report.model_risk import model_range
 from outlive.report.release import Release
 from outlive.report.years import about_the_years
+from outlive.sources.book_files.policy_records.notes import is_warning, record_warnings
 from resources.commands import command_line, report_commands
 from resources.displacement import displacement_warning
 from resources.home import Home
@@ -63,6 +64,9 @@ def _stale(release: Release) -> Iterator[str]:
         yield from _wrap(warning)
     for warning in distant_dates(release.about, release.table("skipped")):
         yield "WARNING: THE BOOK IS NOT AS AT THE VALUATION DATE"
+        yield from _wrap(warning)
+    for warning in record_warnings(release.table("skipped")):
+        yield "WARNING: CHECK HOW THE POLICY RECORDS WERE READ"
         yield from _wrap(warning)
 
 
@@ -249,7 +253,8 @@ def _left_out(release: Release) -> Iterator[str]:
 
 def _notes(release: Release) -> Iterator[str]:
     rows = _rows(release, "source_files")
-    rows += [row for row in _rows(release, "skipped") if not is_about_columns(row["note"])]
+    skipped = [row for row in _rows(release, "skipped") if not is_warning(row["note"])]
+    rows += [row for row in skipped if not is_about_columns(row["note"])]
     rows += _rows(release, "curve_notes", is_doubt=False)
     notes = [f"  {row['file']}: {row['note']}" for row in rows if row["note"]]
     if notes:

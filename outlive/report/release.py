@@ -12,6 +12,7 @@ from outlive.dates import in_words, year_gone
 from outlive.report.book import distant_dates, left_out, stale_valuation
 from outlive.report.figures import HEADLINES, percent
 from outlive.settings.investment import InvestmentSettings
+from outlive.sources.book_files.policy_records.notes import record_warnings
 
 
 @dataclass(frozen=True)
@@ -168,6 +169,7 @@ class Release:
                 "real country."
             )
         cautions += distant_dates(self.about, self.table("skipped"))
+        cautions += record_warnings(self.table("skipped"))
         if not self.settings["portfolio"]:
             cautions.append("The book is a simulated example, not a real portfolio.")
         return [*cautions, *left_out(self.table("not_in_force"), self.table("skipped"))]

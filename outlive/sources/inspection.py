@@ -8,8 +8,12 @@ import polars as pl
 from outlive.errors import InputError
 from outlive.names import ALL_CAUSES, DATA, PORTFOLIO, YIELD_CURVE
 from outlive.settings.model import FileSettings
+from outlive.settings.own_basis import OwnBasisSettings
 from outlive.sources.book_files import curve_file, experience_file, portfolio_file
 from outlive.sources.book_files.form import Form
+from outlive.sources.book_files.policy_records.forms import COUPLES, ONE_LIFE, TIMES
+from outlive.sources.book_files.policy_records.notes import is_warning
+from outlive.sources.book_files.policy_records.reading import read_records
 from outlive.sources.cells.file import (
     CAUSE_DEATHS,
     POPULATION,
@@ -57,12 +61,17 @@ _FURTHER_SPANS = {
 }
 
 
-def describe(file: SourceFile, settings: FileSettings) -> str:
+def describe(
+    file: SourceFile, settings: FileSettings, own_basis: OwnBasisSettings | None = None
+) -> str:
     """Return a paragraph on the file, or on each that it holds. Raises the error a run would."""
     require_known_columns(settings)
     paragraphs = []
     for member in unpack(file):
-        facts = _facts(member, settings)
+        if form := _form_of_records(member, settings):
+            facts = _record_facts(member, form, settings, own_basis or OwnBasisSettings())
+        else:
+            facts = _facts(member, settings)
         if keys := unmatched([member], settings):
             facts.append(("Not in it", ", ".join(keys)))
         lines = [f"  {label:<12}{text}" for label, text in facts]
@@ -184,6 +193,40 @@ def _experience_facts(file: SourceFile, settings: FileSettings) -> Facts:
         ("Figures", f"{deaths:,} deaths in {exposure:,.0f} years of life"),
         *_skipped(experience.skipped),
     ]
+
+
+def _form_of_records(file: SourceFile, settings: FileSettings) -> Form | None:
+    """Return the form of a file of policy records. A date of death alone may be a portfolio's."""
+    for form in (ONE_LIFE, COUPLES):
+        for header in filter(form.fits, _headers(form, file, settings)):
+            columns = form.vocabulary.positions(header.headings).keys()
+            has_exits = not columns.isdisjoint(("exit_date", "date_notified", *TIMES))
+            if has_exits or not _fits(portfolio_file.FORM, file, settings):
+                return form
+    return None
+
+
+def _record_facts(
+    file: SourceFile, form: Form, settings: FileSettings, own_basis: OwnBasisSettings
+) -> Facts:
+    records = read_records(file, form, settings, own_basis)
+    rows = records.rows
+    start, end, extract, lives = records.study.row(0)
+    facts = [
+        ("Taken for", "policy records; give them with --experience"),
+        ("Study", f"{lives:,} lives, from {start} to {end}"),
+        ("Ages", _span(rows["age"])),
+    ]
+    for (sex,), of_sex in rows.sort("sex").group_by("sex", maintain_order=True):
+        deaths = of_sex["deaths"].sum()
+        exposure = of_sex["exposure"].sum()
+        facts.append((str(sex).title(), f"{deaths:,} deaths in {exposure:,.1f} years of life"))
+    if rows["lapses"].count():
+        facts.append(("Lapses", f"{rows['lapses'].sum():,}"))
+    if records.notifications is not None:
+        facts.append(("Notified", f"{len(records.notifications):,} deaths, up to {extract}"))
+    warnings = [("Warning", note) for note in records.skipped if is_warning(note)]
+    return facts + warnings + _skipped(note for note in records.skipped if not is_warning(note))
 
 
 def _curve_facts(file: SourceFile, settings: FileSettings) -> Facts:

@@ -7,13 +7,17 @@ from difflib import get_close_matches
 from outlive.errors import InputError, SettingsError, listing
 from outlive.settings.keys import key_part
 from outlive.settings.model import FileSettings, TableMapping, is_called
+from outlive.sources.book_files.policy_records.forms import COUPLES, ONE_LIFE
 from outlive.sources.cells.file import SourceFile
 from outlive.sources.cells.grid import grids, is_readable
 from outlive.sources.cells.mapping import folded, is_label, with_mapped
 from outlive.sources.cells.packing import unpack
 from outlive.sources.guessing.tables import KINDS
 
-_VOCABULARIES = [kind.vocabulary for kind in KINDS.values()]
+_VOCABULARIES = [kind.vocabulary for kind in KINDS.values()] + [
+    ONE_LIFE.vocabulary,
+    COUPLES.vocabulary,
+]
 
 
 def require_known_columns(settings: FileSettings) -> None:

@@ -1,0 +1,1 @@
+"""Experience with a row for each policy, from which the exposure is worked out."""
