@@ -151,7 +151,7 @@ def lower_bound_of(
         raise InputError(f"conditioning must be mean, best or own, and {conditioning!r} is not.")
 
     def conditional_terms(values: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        loadings = _loadings(p @ values if conditioning == "mean" else values, covariance)
+        loadings = conditional_loadings(p @ values if conditioning == "mean" else values, covariance)
         if conditioning != "best":
             return values, loadings
         products = values.T @ (p[:, None] * values)
@@ -194,7 +194,7 @@ def _comonotonic_terms(values: Floats, covariance: Floats) -> tuple[Floats, Floa
     return np.hstack([values.clip(min=0), values.clip(max=0)]), np.append(sd, -sd)
 
 
-def _loadings(values: Floats, covariance: Floats) -> Floats:
+def conditional_loadings(values: Floats, covariance: Floats) -> Floats:
     """Return the lower bound's l_t, when the log of each factor is weighted by its term's mean."""
     with_sum = values @ covariance
     variance = (with_sum * values).sum(axis=-1, keepdims=True)

@@ -1,0 +1,1 @@
+"""Reserves for late claims, from a run-off triangle (Dhaene et al., lecture 7)."""
