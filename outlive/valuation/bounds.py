@@ -151,7 +151,9 @@ def lower_bound_of(
         raise InputError(f"conditioning must be mean, best or own, and {conditioning!r} is not.")
 
     def conditional_terms(values: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        loadings = conditional_loadings(p @ values if conditioning == "mean" else values, covariance)
+        loadings = conditional_loadings(
+            p @ values if conditioning == "mean" else values, covariance
+        )
         if conditioning != "best":
             return values, loadings
         products = values.T @ (p[:, None] * values)

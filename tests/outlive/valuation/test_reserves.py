@@ -52,7 +52,7 @@ def test_the_printed_quantiles_of_both_bounds():
     ],
 )
 def test_the_printed_origin_years(year, quantile, mean, sd):
-    lower = discounted_reserve(GAMMA, RETURNS, origin=year - 1).lower
+    lower = discounted_reserve(GAMMA, RETURNS, origin=year - 1, points=2**21).lower
     assert lower.quantile(0.95) == pytest.approx(quantile, abs=6)
     assert lower.mean() == pytest.approx(mean, abs=5)
     assert lower.sd() == pytest.approx(sd, abs=1)
