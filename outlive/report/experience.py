@@ -12,6 +12,7 @@ from outlive.portfolio.fitted_basis import FittedBasis
 from outlive.report import blocks
 from outlive.report.blocks import BLUE, RED, Chart, FigureTable, ReportSection, line, titled
 from outlive.report.figures import amount, listed, signed_percent, spans, words
+from outlive.report.late_deaths import late_deaths
 from outlive.report.release import Release
 
 _DIMENSIONS = ("all", "sex", "age", "year", "size", "product", "segment")
@@ -22,7 +23,7 @@ _LOADED_AGE = 70
 
 def experience_section(release: Release) -> ReportSection:
     """Return the section, which has no blocks if the release has no basis of the user's own."""
-    parts = (_account, _curve, _loadings, _comparisons)
+    parts = (_account, _curve, _loadings, _comparisons, late_deaths)
     return ReportSection("Your own basis", [block for part in parts for block in part(release)])
 
 
