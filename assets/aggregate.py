@@ -22,6 +22,7 @@ from outlive.portfolio.basis import (
 )
 from outlive.portfolio.expected_deaths import ExperienceSettings, measure_against_tables
 from outlive.portfolio.experience_results import experience_tables
+from outlive.portfolio.grossing_up import gross_up
 from outlive.portfolio.in_force import not_in_force
 from outlive.portfolio.outlook import draw_outlook
 from outlive.portfolio.own_experience import level_in_use
@@ -58,6 +59,7 @@ _OF_EXPERIENCE = (loss.EXPERIENCE_LEVEL, *fitted_basis.TABLES)
 def experience_level(
     settings: _OwnBasisSettings,
     book_experience: pl.DataFrame,
+    reporting_pattern: pl.DataFrame,
     own_tables: OwnTables,
     projections: Projections,
     life_table: pl.DataFrame,
@@ -69,8 +71,9 @@ def experience_level(
     if book_experience.is_empty():
         return [empty(table) for table in _OF_EXPERIENCE]
     surface = Surface(life_table_parameters, projections.every_age, population_by_age, settings)
+    experience = gross_up(book_experience, reporting_pattern)
     measured = measure_against_tables(
-        book_experience, own_tables, surface, life_table["year"], single_age_experience, settings
+        experience, own_tables, surface, life_table["year"], single_age_experience, settings
     )
     tables = experience_tables(measured, surface.sexes["sex"].to_list(), settings.own_basis)
     return [tables.get(table.name, empty(table)) for table in _OF_EXPERIENCE]

@@ -41,6 +41,7 @@ RESULTS = [
     "parameter_risk",
     "predictive_distribution",
     *(table.name for table in valuation.RESULTS),
+    "unreported_claims",
     "model_values",
     "first_year",
     *(table.name for table in internal_capital.TABLES),
