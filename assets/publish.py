@@ -22,6 +22,7 @@ RESULTS = [
     "not_in_force",
     "curve_notes",
     "table_notes",
+    "official_comparison",
     "factor_realisations",
     "validation",
     "validation_tests",

@@ -111,6 +111,22 @@ def run(
         Path | None,
         typer.Option(metavar="FILE", help="Spot rates of inflation by term.", show_default="flat"),
     ] = None,
+    base_table: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Your mortality table. May be repeated.",
+            show_default="the model's",
+        ),
+    ] = None,
+    improvement: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Your improvement scale. May be repeated.",
+            show_default="the model's",
+        ),
+    ] = None,
 ) -> None:
     """Run every stage, from the files to the report, and publish the results."""
     from pipelines.settings import load_settings
@@ -123,6 +139,8 @@ def run(
         experience=experience,
         yield_curve=yield_curve,
         inflation_curve=inflation_curve,
+        base_table=base_table,
+        improvement=improvement,
         valuation_date=valuation_date,
         preset=preset,
     )

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from outlive.errors import SettingsError
-from outlive.names import DATA, POPULATIONS, ROLES
+from outlive.names import DATA, POPULATIONS, ROLES, TABLE_ROLES
 from outlive.settings.keys import flatten, giving_way, normal_key, resolve
 from outlive.settings.model import FileSettings, Settings
 from outlive.sources.cells.file import SourceFile
 from resources.commands import command_line
-from resources.files import require_populations
+from resources.files import paths_named, require_populations
 from resources.home import Home
 
 CONFIG_VARIABLE = "OUTLIVE_CONFIG"
@@ -45,12 +45,14 @@ def load_settings(
         typed_keys = [key for layer in layers for key in layer.values]
         in_file = giving_way(_read_toml(config), typed_keys)
         layers.insert(0, _Layer(str(config), config.parent, in_file))
-    values = {}
+    values: dict[str, Any] = {}
     origins = {}
     for layer in layers:
         for key, value in layer.values.items():
-            is_path = key in ROLES and isinstance(value, str | Path)
-            values[key] = _absolute(layer, key) if is_path else value
+            if key in TABLE_ROLES and isinstance(value, list):
+                values[key] = [_absolute(layer, key, path) for path in value]
+            else:
+                values[key] = _absolute(layer, key, value) if key in ROLES else value
             origins[key] = layer.origin
     settings = resolve(values, origins)
     if must_exist:
@@ -98,8 +100,10 @@ def is_cron_line(text: str) -> bool:
     return not re.fullmatch(r"\s*\S+\s+\S+\s+31\s+0?(4|6|9|11)\s+\*\s*", text)
 
 
-def _absolute(layer: _Layer, key: str) -> Path:
-    written = layer.values[key]
+def _absolute(layer: _Layer, key: str, written: object) -> object:
+    """Return a path in full. Anything else is left for the settings to refuse."""
+    if not isinstance(written, str | Path):
+        return written
     try:
         return (layer.folder / Path(written).expanduser()).resolve()
     except (OSError, RuntimeError, ValueError) as error:
@@ -111,9 +115,9 @@ def _absolute(layer: _Layer, key: str) -> Path:
 
 def _require_inputs(settings: Settings, origins: dict[str, str]) -> None:
     """Refuse a data folder or a file that is named and is not there."""
-    for role in ROLES:
-        path = getattr(settings, role)
-        if not path:
+    named = [(role, path) for role in ROLES for path in paths_named(settings, role)]
+    for role, path in named:
+        if role in TABLE_ROLES and path.is_dir():
             continue
         if role == DATA and not path.is_dir():
             raise SettingsError(

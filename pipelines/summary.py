@@ -19,6 +19,7 @@ from outlive.report.figures import (
     spans,
 )
 from outlive.report.model_risk import model_range
+from outlive.report.own_tables import level_and_trend
 from outlive.report.release import Release
 from outlive.report.years import about_the_years
 from outlive.sources.book_files.policy_records.notes import is_warning, record_warnings
@@ -90,6 +91,7 @@ def _basis(release: Release) -> Iterator[str]:
     yield f"  Data          {_data(release)}"
     yield f"  Book          {_book(release)}"
     yield f"  Valued at     {release.valued_at}"
+    yield from _own_tables(release)
     yield from _experience(release)
     for name, margin in release.margins.items():
         yield f"  Margin        {margin} on the {name}, in every figure for the book"
@@ -106,6 +108,11 @@ def _experience(release: Release) -> Iterator[str]:
         )
     if years := projected_years(release):
         yield f"                {spans(years)} measured against a projection, and counted"
+
+
+def _own_tables(release: Release) -> list[str]:
+    text = " ".join(level_and_trend(release))
+    return textwrap.wrap(text, 100, initial_indent="  Own tables    ", subsequent_indent=" " * 16)
 
 
 def _data(release: Release) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from outlive.errors import InputError
-from outlive.names import DATA, POPULATIONS, ROLES
+from outlive.names import DATA, POPULATIONS, ROLES, TABLE_ROLES
 from outlive.settings.model import Settings
 from outlive.sources.cells.file import SourceFile
 from outlive.sources.cells.limits import MOST_BYTES, require_within
@@ -41,13 +41,29 @@ def input_paths(settings: Settings) -> list[tuple[str, Path]]:
 
     The book's files may lie in the data folder, and are then not counted as data.
     """
-    named = {role: getattr(settings, role) for role in ROLES if role not in (DATA, POPULATIONS)}
-    book_files = [(role, path) for role, path in named.items() if path]
+    of_book = [role for role in ROLES if role not in (DATA, POPULATIONS)]
+    book_files = [(role, path) for role in of_book for path in _files_named(settings, role)]
     taken = {path.resolve() for _, path in book_files}
     data = paths_in(settings.data) if settings.data else []
     data_files = [(DATA, path) for path in data if path.resolve() not in taken]
     others = _paths_of_populations(settings.populations) if settings.populations else []
     return book_files + data_files + [(POPULATIONS, path) for path in others]
+
+
+def paths_named(settings: Settings, role: str) -> tuple[Path, ...]:
+    """Return the paths that a role's setting holds: none, one or several."""
+    named = getattr(settings, role) or ()
+    return (named,) if isinstance(named, Path) else named
+
+
+def _files_named(settings: Settings, role: str) -> Iterator[Path]:
+    for path in paths_named(settings, role):
+        if role not in TABLE_ROLES or not path.is_dir():
+            yield path
+        elif paths := paths_in(path):
+            yield from paths
+        else:
+            raise InputError(f"{role} is {path}, which has no files. Put the tables there.")
 
 
 def read_inputs(
@@ -57,7 +73,13 @@ def read_inputs(
     wanted = settings if DATA in roles else settings.model_copy(update={DATA: None})
     if POPULATIONS in roles and settings.populations:
         require_populations(settings.populations)
-    return ((role, _read_as(role, path)) for role, path in input_paths(wanted) if role in roles)
+    paths = [(role, path) for role, path in input_paths(wanted) if role in roles]
+    for role in TABLE_ROLES:
+        names = [path.name for its_role, path in paths if its_role == role]
+        if len(set(names)) < len(names):
+            twice = max(names, key=names.count)
+            raise InputError(f"{role} has two files called {twice}. Rename one, or leave it out.")
+    return ((role, _read_as(role, path)) for role, path in paths)
 
 
 def require_populations(folder: Path) -> None:

@@ -60,10 +60,9 @@ class OwnTables:
         A sex or a young age that the tables lack keeps the surface's hazards. Nobody is valued on
         those: see `require_policies` and `require_experience`.
         """
-        ours = surface.hazards(years)
+        hazards = surface.hazards(years)
         if not self.are_given:
-            return ours
-        hazards = ours.copy()
+            return hazards
         for i, sex in enumerate(surface.sexes["sex"]):
             youngest = self._youngest(sex)
             if youngest is None:
@@ -71,7 +70,7 @@ class OwnTables:
             if self.has_trend:
                 moved = self._on_their_trend(surface, i, sex, years)
             else:
-                moved = self._on_our_trend(surface, i, sex, ours[:, i])
+                moved = self._on_our_trend(surface, i, sex, years)
             hazards[:, i, youngest:] = moved[:, youngest:]
         return hazards
 
@@ -154,21 +153,23 @@ class OwnTables:
         q = _probability(start) * _reduction_factors(self._scale[sex], base_time, years)
         return np.where(start < _CERTAIN_DEATH, _hazard(q), _CERTAIN_DEATH)
 
-    def _on_our_trend(self, surface: Surface, i: int, sex: str, ours: Floats) -> Floats:
-        """Return the hazards (Y, 121) of one sex, moved from the table's date as `ours` move.
-
-        Ours are underlying rates, so they add no passing shock to any that the table holds.
-        """
+    def _on_our_trend(self, surface: Surface, i: int, sex: str, years: Ints) -> Floats:
+        """Return the hazards (Y, 121) of one sex, moved from the table's date by the model."""
         rows = self._base[sex]
         year, share = divmod(rows["base_time"][0] - _MID_YEAR, 1)
         first_fitted = surface.projection.years_fitted[0]
-        if rows["base_time"][0] < first_fitted:
+        if year < first_fitted:
             raise InputError(
                 f"{rows['file'][0]} is a table for {int(rows['base_time'][0])}, and the model's "
                 f"improvement starts in {first_fitted}. Give a scale with --improvement, or lower "
                 "model.first_year."
             )
-        before, after = surface.hazards(int(year) + np.arange(2))[:, i]
+        wanted = np.append(years, int(year) + np.arange(2))
+        # The table may hold a pandemic's excess already, so what is left of ours is taken out.
+        with_excess = 1 + surface.projection.fading_excess(wanted)
+        underlying = surface.hazards(wanted)[:, i] / with_excess[:, None]
+        ours = underlying[:-2]
+        before, after = underlying[-2:]
         at_base_date = before ** (1 - share) * after**share
         start = _closed_hazards(rows)
         return np.where(start < _CERTAIN_DEATH, start * ours / at_base_date, _CERTAIN_DEATH)

@@ -14,6 +14,7 @@ from outlive.report.capital import capital_section
 from outlive.report.experience import experience_section
 from outlive.report.loss import loss_section
 from outlive.report.mortality import mortality_section
+from outlive.report.own_tables import level_and_trend
 from outlive.report.release import Release
 from outlive.report.run_off import run_off_section
 from outlive.report.years import about_the_years
@@ -33,7 +34,7 @@ def render_page(release: Release, previous: Release | None) -> str:
     sections = [part(release) for part in parts]
     return environment.from_string(template).render(
         release=release,
-        sentences=[*sentences(release), *about_the_years(release)],
+        sentences=[*sentences(release), *level_and_trend(release), *about_the_years(release)],
         moved=what_moved(release, previous),
         findings=list(findings(release)),
         sections=[section for section in sections if section.blocks],

@@ -547,6 +547,15 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _own_tables_are_by_single_age(self) -> Self:
+        if (self.base_table or self.improvement) and self.valuation.rates == "band":
+            raise ValueError(
+                "valuation.rates is band, which would leave base_table and improvement out of the "
+                "one-year loss. Set it to life_table"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _long_term_rate_has_its_model(self) -> Self:
         if self.model.long_run.long_term_rate is not None and self.forecast.model != "calibrated":
             raise ValueError(

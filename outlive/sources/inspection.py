@@ -14,6 +14,7 @@ from outlive.sources.book_files.form import Form
 from outlive.sources.book_files.policy_records.forms import COUPLES, ONE_LIFE, TIMES
 from outlive.sources.book_files.policy_records.notes import is_warning
 from outlive.sources.book_files.policy_records.reading import read_records
+from outlive.sources.book_files.tables import description
 from outlive.sources.cells.file import (
     CAUSE_DEATHS,
     POPULATION,
@@ -80,6 +81,8 @@ def describe(
 
 
 def _facts(file: SourceFile, settings: FileSettings) -> Facts:
+    if facts := description.published_facts(file, settings):
+        return facts
     if _fits(portfolio_file.FORM, file, settings):
         return _book_facts(file, settings, PORTFOLIO)
     if _fits(curve_file.FORM, file, settings):
@@ -90,7 +93,7 @@ def _facts(file: SourceFile, settings: FileSettings) -> Facts:
         result = read(file, settings)
         if not isinstance(result, Ignored):
             return _published_facts(counted_once(result, settings))
-    return _unrecognised_facts(file, settings, result)
+    return description.plain_facts(file, settings) or _unrecognised_facts(file, settings, result)
 
 
 def _unrecognised_facts(file: SourceFile, settings: FileSettings, ignored: Ignored) -> Facts:

@@ -84,6 +84,9 @@ class AgePeriodCohort(Projection):
         with_excess = 1 + self.history.fading_excess(years)
         return self._underlying(years) * (as_it_was * with_excess)[:, None]
 
+    def fading_excess(self, years: Ints) -> Floats:
+        return self.history.fading_excess(years)
+
     def carried_drift(self, yearly_drift: Floats, years: Ints, eta: float) -> Floats:
         # Cohort effects take up a part of any drift, so only a fit without it can tell.
         last_fitted = self.years_fitted[-1]

@@ -100,6 +100,9 @@ class Calibrated(Projection):
         underlying = np.exp(at_latest_level - self.history.changes_since(years)[:, None])
         return underlying * (1 + self.history.fading_excess(years))[:, None]
 
+    def fading_excess(self, years: Ints) -> Floats:
+        return self.history.fading_excess(years)
+
     def carried_drift(self, yearly_drift: Floats, years: Ints, eta: float) -> Floats:
         return self.long_run.carried_drift(yearly_drift, years)
 

@@ -32,6 +32,9 @@ class WithFollowers(Projection):
         calibrated = np.log(self._calibrated.rates(years))
         return np.exp(self._lasting(calibrated, np.log(self._older.rates(years))))
 
+    def fading_excess(self, years: Ints) -> Floats:
+        return self._older.fading_excess(years)
+
     def carried_drift(self, yearly_drift: Floats, years: Ints, eta: float) -> Floats:
         older_drift = yearly_drift.ravel()[self._is_older].reshape(len(yearly_drift), -1)
         older = self._older.carried_drift(older_drift, years, eta)

@@ -68,6 +68,10 @@ class Projection(ABC):
         Without `trend`, they hold parameter risk alone.
         """
 
+    def fading_excess(self, years: Ints) -> Floats:
+        """Return the excess (Y,) that `rates` carry on from a shock, as a share of the rest."""
+        return np.zeros(len(years))
+
     def carried_drift(self, yearly_drift: Floats, years: Ints, eta: float) -> Floats:
         """Return how far (Y, sexes, bands) the log rates carry on a drift of the years fitted."""
         fitted = self.years_fitted

@@ -180,6 +180,9 @@ class WithYoungBands(Projection):
         older = self._older.rates(years)
         return self._joined(self.young.rates(years), older, axis=1)
 
+    def fading_excess(self, years: Ints) -> Floats:
+        return self._older.fading_excess(years)
+
     def carried_drift(self, yearly_drift: Floats, years: Ints, eta: float) -> Floats:
         return self._older.carried_drift(yearly_drift, years, eta)
 

@@ -22,6 +22,7 @@ from outlive.sources.published import (
     who,
     wonder,
 )
+from outlive.sources.published.official_tables import ONLY_COMPARED, life_table_sheets
 
 _DEFAULTS = FileSettings()
 _NO_TABLE = "no table of deaths or population by year, sex and age"
@@ -44,6 +45,8 @@ def _read_whole_file(file: SourceFile) -> Reading | Ignored | None:
     if not is_workbook(file):
         return hmd.read_hmd(file)
     book = Workbook(file)
+    if life_table_sheets(book):
+        return Ignored(ONLY_COMPARED)
     return grim.read_grim_book(book) or abs_population.read_abs_population(book)
 
 
