@@ -12,6 +12,7 @@ from outlive.portfolio.fitted_basis import FittedBasis
 from outlive.report import blocks
 from outlive.report.blocks import BLUE, RED, Chart, FigureTable, ReportSection, line, titled
 from outlive.report.figures import amount, listed, signed_percent, spans, words
+from outlive.report.lapses import lapse_blocks
 from outlive.report.late_deaths import late_deaths
 from outlive.report.release import Release
 
@@ -23,7 +24,7 @@ _LOADED_AGE = 70
 
 def experience_section(release: Release) -> ReportSection:
     """Return the section, which has no blocks if the release has no basis of the user's own."""
-    parts = (_account, _curve, _loadings, _comparisons, late_deaths)
+    parts = (_account, _curve, _loadings, _comparisons, _lapses, late_deaths)
     return ReportSection("Your own basis", [block for part in parts for block in part(release)])
 
 
@@ -61,6 +62,10 @@ def _account(release: Release) -> Iterator[str]:
             "deaths do not reach that far. It counts in full, so whatever made those years heavy "
             "or light for everyone is taken to be lasting, and the book's own."
         )
+
+
+def _lapses(release: Release) -> Iterator[FigureTable | str]:
+    return lapse_blocks(release.table("lapse_experience"))
 
 
 def _curve(release: Release) -> Iterator[Chart]:

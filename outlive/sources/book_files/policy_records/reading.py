@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import date
 
 import polars as pl
 
@@ -92,7 +91,7 @@ def _parse(
 
 def _refuse_repeats(table: TextTable) -> None:
     """Refuse a life that one policy has at risk twice at once. Without ids, note the likenesses."""
-    life = [SEX, pl.col("birth").struct.field("year", "leap")]
+    life = [SEX, *(pl.col("birth").struct.field(name) for name in ("year", "leap"))]
     ids = table.cells["policy_id"]
     if not ids.count():
         rows = table.cells.select(*life, "entry", "exit", *forms.AMOUNTS)
@@ -146,13 +145,15 @@ def _notice_rules(study: Study) -> Iterator[Rule]:
     notified = as_date("date_notified")
     yield "date_notified", died & notified.is_null(), "filled in for every death, or for none"
     yield "date_notified", died & (notified < pl.col("last_day")), "no earlier than the death"
-    last: date = study.extract_date
+    last = study.extract_date
     yield "date_notified", died & (notified > last), f"no later than the extract, on {last}"
 
 
 def _lives(table: TextTable, headings: Mapping[str, str]) -> pl.DataFrame:
     """Return what the study needs of each life."""
-    amounts = {name: pl.when(number(name) > 0).then(number(name)) for name in forms.AMOUNTS}
+    amounts: dict[str, pl.Expr] = {
+        name: pl.when(number(name) > 0).then(number(name)) for name in forms.AMOUNTS
+    }
     if "annual_payment" in headings and (
         period := period_of(table, "annual_payment", headings["annual_payment"])
     ):

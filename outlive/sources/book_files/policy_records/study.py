@@ -16,7 +16,7 @@ from outlive.sources.cells.table import TextTable
 
 _STATED_END = re.compile(
     r"(?i)\b(?:as (?:at|of)|extract(?:ed| date)?(?: at| on)?|observed (?:to|until)|study end):? "
-    r"(\w+[-/., ]+\w+[-/., ]+\d{2,4})\b"
+    r"(?=(\w+[-/., ]+\w+[-/., ]+\d{2,4})\b)"
 )
 # With so many exits in its last month, a study cannot have run on for long without another.
 _FEWEST_LAST_EXITS = 10
@@ -92,7 +92,7 @@ def doubts(lives: pl.DataFrame) -> Iterator[str]:
         yield warning(
             f"lives are at risk from {day_of(int(entries.min()))}, but none dies until "
             f"{day_of(int(deaths.min()) - 1)}. If earlier deaths were left out of the extract, "
-            "mortality is understated: set own_basis.study_start to the day from which none is"
+            "mortality is understated: set own_basis.study_start to when they are complete"
         )
     if is_suspect(deaths.max(), exits.max()):
         yield warning(
@@ -113,7 +113,10 @@ def _stated_extract(table: TextTable) -> date | None:
     if not days:
         statements = _STATED_END.findall(f"{table.header.title}. {table.notes}")
         days = {day for words in statements for day in possible_dates(words)}
-    is_plain = len(days) == 1 and min(days) >= day_of(table.cells.select(pl.min("entry")).item())
+    # A date before a death is of something else, such as the census from which the study began.
+    last_death = pl.col("exit").filter("died").max() - 1
+    earliest = table.cells.select(pl.max_horizontal(pl.min("entry"), last_death)).item()
+    is_plain = len(days) == 1 and min(days) >= day_of(earliest)
     return days.pop() if is_plain else None
 
 
@@ -145,7 +148,7 @@ def _evident_end(table: TextTable) -> date:
             )
             return day
     raise InputError(
-        f"{table.file} has {open_records:,} records that are still open, and does not say until "
+        f"{table.file} has open records ({open_records:,}), and does not say until "
         f"when they were observed.{last_words} Give the last day for which its deaths are known, "
         "as own_basis.study_end = YYYY-MM-DD."
     )
