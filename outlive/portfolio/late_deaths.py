@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from outlive.arrays import Floats
+from outlive.names import PRODUCTS
 from outlive.portfolio.curves import discount_factors, forces
 from outlive.portfolio.reporting_delays import ENOUGH_DEATHS, MONTHS, DelayFit, StudyPeriods
 
@@ -55,7 +56,7 @@ def estimate_unreported(
     with_amounts = notifications.filter(pl.col("amount") > 0)
     measures = {
         "deaths": notifications.with_columns(amount=1.0),
-        "sums_insured": with_amounts.filter(pl.col("product") != "annuity"),
+        "sums_insured": with_amounts.filter(pl.col("product").is_in(["life", "endowment"])),
         "annuities": with_amounts.filter(product="annuity"),
     }
     rng = np.random.default_rng(seed)
@@ -66,9 +67,8 @@ def estimate_unreported(
         fit = _fit(deaths, periods)
         obstacle = _obstacle(fit)
         notes = [obstacle] if obstacle else _limits(fit, study)
-        unpriced = notifications.filter(pl.col("amount").is_null() | pl.col("product").is_null())
-        if measure == "deaths" and len(unpriced):
-            notes.append(f"{len(unpriced):,} deaths lack an amount or a product, so add no amount.")
+        if measure == "deaths":
+            notes += _without_amounts(notifications)
         row = {
             "measure": measure,
             "extract_date": study["extract_date"],
@@ -116,6 +116,18 @@ def _limits(fit: DelayFit, study: dict[str, Any]) -> list[str]:
     if study["end_date"] < study["extract_date"]:
         notes.append(f"Deaths after the study's end, {study['end_date']}, are not counted.")
     return notes
+
+
+def _without_amounts(notifications: pl.DataFrame) -> list[str]:
+    """Say how many deaths are in the count alone."""
+    is_priced = pl.col("amount").is_not_null() & pl.col("product").is_in(PRODUCTS)
+    unpriced = len(notifications) - len(notifications.filter(is_priced))
+    if not unpriced:
+        return []
+    return [
+        f"The amounts leave out {unpriced:,} of the deaths, which have none, or whose product is "
+        "not annuity, life or endowment. files.values.product can say which it is."
+    ]
 
 
 def _estimates(

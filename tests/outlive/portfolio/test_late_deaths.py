@@ -123,3 +123,10 @@ def test_the_report_keeps_annuities_out_of_the_reserve():
     table, chart = report_blocks(Release("r", tables.get))
     assert [row[3] == "–" for row in table.rows] == [True, False, True]
     assert chart.traces[0]["y"][-1] == 1
+
+
+def test_an_unknown_product_is_not_taken_for_a_sum_insured():
+    notified, study, _ = simulated(np.random.default_rng(6), 100, 40)
+    pensions = notified.with_columns(product=pl.lit("pension"))
+    [deaths] = estimate_unreported(pensions, study, CURVE, 1).to_dicts()
+    assert f"leave out {len(notified)} of the deaths" in deaths["note"]
