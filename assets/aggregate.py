@@ -22,12 +22,14 @@ from outlive.portfolio.basis import (
 )
 from outlive.portfolio.expected_deaths import ExperienceSettings, measure_against_tables
 from outlive.portfolio.experience_results import experience_tables
+from outlive.portfolio.fit_risk import FitRisk
+from outlive.portfolio.fitted_basis import FittedBasis
 from outlive.portfolio.grossing_up import gross_up
 from outlive.portfolio.in_force import not_in_force
 from outlive.portfolio.outlook import draw_outlook
-from outlive.portfolio.own_experience import level_in_use
 from outlive.portfolio.own_tables import OwnTables, reference_in_use
 from outlive.portfolio.policies import RatedBook
+from outlive.portfolio.ratings import lone_level
 from outlive.portfolio.results import LossSettings, value_book
 from outlive.portfolio.scenarios import every_scenario
 from outlive.portfolio.terms import youngest_life
@@ -86,13 +88,14 @@ def valuation_basis(
     reference_table: pl.DataFrame,
     model_fit: pl.DataFrame,
     experience_level: pl.DataFrame,
+    fitted_basis: FittedBasis | None,
     projections: Projections,
 ) -> pl.DataFrame:
-    """Give the probabilities of death by age from the valuation date, at the book's level."""
-    level, _ = level_in_use(experience_level)
+    """Give the probabilities of death by age from the valuation date, on the book's own basis."""
+    level, _ = lone_level(experience_level, fitted_basis)
     cause_weights = project_weights(projections.every_age, settings)
     reference = reference_in_use(reference_table, life_table)
-    return probabilities_by_age(reference, cause_weights, model_fit, level, settings)
+    return probabilities_by_age(reference, cause_weights, model_fit, level, settings, fitted_basis)
 
 
 @stage(loss.POLICIES, loss.NOT_IN_FORCE, group="aggregate")
@@ -101,9 +104,11 @@ def policies(
     valuation_basis: pl.DataFrame,
     causes: pl.DataFrame,
     own_tables: OwnTables,
+    fitted_basis: FittedBasis | None,
 ) -> list[pl.DataFrame]:
     """Rate each policy that is in force on the valuation basis, and list the others."""
-    rated = rate_policies(portfolio, valuation_basis, in_order(causes["cause"]))
+    known_causes = in_order(causes["cause"])
+    rated = rate_policies(portfolio, valuation_basis, known_causes, fitted_basis, own_tables)
     own_tables.require_policies(rated)
     return [rated, not_in_force(portfolio, date_of(valuation_basis))]
 
@@ -128,6 +133,7 @@ def book_loss(
     premium_timing: pl.DataFrame,
     model_fit: pl.DataFrame,
     experience_level: pl.DataFrame,
+    fitted_basis: FittedBasis | None,
     projections: Projections,
     pool: Pool,
 ) -> list[pl.DataFrame]:
@@ -141,7 +147,9 @@ def book_loss(
     deaths = rated.deaths(project_weights(of_book, settings).filter(year=year))
     # A factor is inferred from the same bands whoever is in the book.
     scenarios = every_scenario(rated.classes, deaths, in_use, settings)
-    _, level_shape = level_in_use(experience_level)
-    outlook = draw_outlook(of_book, year, level_shape, settings.seed)
+    _, level_shape = lone_level(experience_level, fitted_basis)
+    fit_risk = FitRisk.of(fitted_basis, level_shape)
+    fit_effects = fit_risk.by_cell(policies, of_book.chapters.cells) if fit_risk else None
+    outlook = draw_outlook(of_book, year, None, settings.seed, fit_effects)
     tables = value_book(rated, scenarios, outlook, settings, pool)
     return [tables[table.name].with_columns(valuation_year=day.year) for table in _RESULTS]

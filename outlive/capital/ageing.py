@@ -141,6 +141,7 @@ def _in_states(policies: pl.DataFrame, counts: Floats) -> pl.DataFrame:
         "age": pl.col("spouse_age"),
         "exact_age": _SPOUSE_AGE,
         "mortality_multiplier": pl.lit(1.0),
+        "duration": pl.lit(None, pl.Float64),  # a spouse is on ultimate rates
     }
     of_spouse = spouse | _NO_COVER | _NO_PREMIUM | _NO_LAPSE
     parts = [

@@ -5,7 +5,6 @@ the next refresh adopts, less the opening best estimate. All are present values.
 """
 
 from copy import copy
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -14,10 +13,12 @@ import polars as pl
 from outlive.arrays import Floats
 from outlive.capital.joint_loss import JointLoss, pool_draws
 from outlive.capital.national_year import NationalYear, draw_national_year
+from outlive.capital.refit import Refit
 from outlive.capital.revaluation import Revaluation
 from outlive.capital.year_of_deaths import YearOfDeaths
 from outlive.engine.loss import BookLoss
-from outlive.parallel import one_blas_thread, random_stream
+from outlive.parallel import one_blas_thread
+from outlive.portfolio.fit_risk import FitRisk
 from outlive.settings.sections import ReadsDependence, ReadsRisk, ReadsSeed
 from outlive.valuation.contracts import GroupedBook
 from outlive.valuation.valued_book import ValuedBook
@@ -25,22 +26,6 @@ from outlive.valuation.valued_book import ValuedBook
 
 class InternalSettings(ReadsRisk, ReadsDependence, ReadsSeed, Protocol):
     """The settings that the internal capital reads."""
-
-
-@dataclass(frozen=True)
-class OwnLevel:
-    """The book's own level of mortality in the year, and its revision by the year's own deaths."""
-
-    draws: Floats  # (N,) the true level over the fitted one
-    per_death: float  # the share by which one more death raises the fitted level
-
-    @classmethod
-    def of(cls, shape: float | None, deaths: float, count: int, seed: int) -> "OwnLevel":
-        """Take the shape of the level's gamma posterior, or None, and the deaths expected."""
-        if not shape:
-            return cls(np.ones(count), 0.0)
-        draws = random_stream(seed, "own level").gamma(shape, 1 / shape, count)
-        return cls(draws / draws.mean(), 1 / (shape + deaths))
 
 
 class OneYearLoss:
@@ -51,8 +36,7 @@ class OneYearLoss:
         by_source: What each source but chance adds to the loss in each draw, (N,).
         chances: The engine's loss in each pool of draws.
         death_costs: The expected cost of the year's deaths, (C, causes).
-        first_deaths: The expected deaths of first lives, (C, causes).
-        level_changes: The mean rise in the fitted level in each draw, (N,).
+        revisions: What a death in each of the engine's rows costs by moving the book's fit.
     """
 
     @one_blas_thread()
@@ -62,47 +46,46 @@ class OneYearLoss:
         book: GroupedBook,
         forces: Floats,
         national: NationalYear,
-        level_shape: float | None,
+        fit_risk: FitRisk | None,
         settings: InternalSettings,
     ) -> None:
-        """`level_shape` is that of the gamma posterior of the book's level, if it was fitted."""
+        """`fit_risk` is that of the book's own mortality, if it was fitted."""
         self.national = national
         self.year = year = YearOfDeaths(
             policies, book, forces, national, settings.dependence.joint_share
         )
-        self.revaluation = Revaluation(book, forces, national)
+        basis = book.basis
+        fit_effects = np.zeros((*basis.hazards.shape[1:], 1))
+        if fit_risk:
+            fit_effects = fit_risk.by_age(policies, basis.sexes, basis.hazards[0])
+        self.revaluation = Revaluation(book, forces, national, fit_effects)
         self.death_costs = year.by_cell(year.costs)
-        self.first_deaths = year.by_cell(year.is_first_life)
-        self.level = OwnLevel.of(
-            level_shape, self.first_deaths.sum(), len(national.news), settings.seed
-        )
+        self.refit = Refit(fit_risk, year, national, settings.seed)
+        self._refit_revaluations = self.refit.changes @ self.revaluation.fit_slopes
 
-        # The level is fitted against the nation's deaths as they turn out.
-        deaths = np.tensordot(national.multipliers, self.first_deaths)
-        self.level_changes = self.level.per_death * deaths * (self.level.draws - 1)
-        self._level_revaluations = self.revaluation.level_slope * self.level_changes
         ordinary = np.tensordot(national.without_pandemics, self.death_costs)
         whole = np.tensordot(national.multipliers, self.death_costs)
+        misfit = self._sum_over_deaths(self.refit.factors - 1, self.death_costs)
         self.by_source = {
             "national_deaths": ordinary - self.death_costs.sum(),
             "pandemics": whole - ordinary,
             "basis": self.revaluation.by_draw,
-            "experience": whole * (self.level.draws - 1) + self._level_revaluations,
+            "experience": misfit + self._refit_revaluations,
         }
 
-        # Each death by chance moves the fitted level too, so the engine counts that in its cost.
-        self.revision_per_death = self.revaluation.level_slope * self.level.per_death
-        revisions = self.revision_per_death * year.is_first_life
+        # Each death by chance moves the fit too, so the engine counts that in its cost.
+        self.revisions = revisions = self.refit.cost_per_death(self.revaluation.fit_slopes)
+        self._most_revision = float(np.abs(revisions) @ year.deaths)
         self.costs_with_revision = (year.costs.T + revisions).T
         engine_book = copy(year.book)
         engine_book.on_death = (year.book.full("on_death").T + revisions).T
         central = BookLoss(engine_book, None, "transform", settings.dependence.payments)
 
         self.variances = year.by_cell(self.costs_with_revision**2)
-        spreads = np.ones(len(deaths))
+        spreads = np.ones(len(whole))
         if self.variances.any():
             shares = self.variances / self.variances.sum()
-            spreads = self.level.draws * np.tensordot(national.multipliers, shares)
+            spreads = self._sum_over_deaths(self.refit.factors, shares)
         self._pools = pools = pool_draws(spreads)
         self.chances = [central.with_factors(year.factors(spreads[pool].mean())) for pool in pools]
         by_draw = np.sum(list(self.by_source.values()), axis=0)
@@ -112,6 +95,11 @@ class OneYearLoss:
         self._worst_cost, self._worst_leaves_lives = year.rated.worst_case()
         self.capital = max(self.quantile(settings.risk.capital_level), 0.0)
 
+    def _sum_over_deaths(self, factors: Floats, central: Floats) -> Floats:
+        """Return the sum of values (C, causes) in each draw, times its factors (N, C)."""
+        by_cell = np.einsum("ncj,cj->nc", self.national.multipliers, central)
+        return np.einsum("nc,nc->n", by_cell, factors)
+
     def quantile(self, level: float) -> float:
         """Return a quantile of the loss.
 
@@ -120,21 +108,21 @@ class OneYearLoss:
         """
         most = self._worst_cost - self.expected_cost
         if self._worst_leaves_lives:
-            revaluations = self.revaluation.by_draw + self._level_revaluations
+            revaluations = self.revaluation.by_draw + self._refit_revaluations
             most += max(float(np.quantile(revaluations, level)), 0.0)
-            # With no deaths at all, the fitted level falls.
-            most += abs(self.revision_per_death) * self.first_deaths.sum()
+            # With no deaths at all, the fitted mortality falls.
+            most += self._most_revision
         return min(self.joint.loss.quantile(level), most)
 
     def mortality_margins(self, level: float) -> dict[str, float]:
         """Return the quantiles of two parts of the loss, each by itself and at least nil.
 
-        One is from the year's deaths without pandemics, and the other from the level and the basis.
+        One is from the year's deaths without pandemics, and the other from the fit and the basis.
         """
         chances = [chance.loss for chance in self.chances]
         of_deaths = JointLoss(self._pools, chances, self.by_source["national_deaths"]).loss
         most = self._worst_cost - self.expected_cost
-        most += abs(self.revision_per_death) * self.first_deaths.sum()
+        most += self._most_revision
         of_basis = self.by_source["basis"] + self.by_source["experience"]
         return {
             "random_mortality": max(min(of_deaths.quantile(level), most), 0.0),
@@ -151,8 +139,8 @@ def national_year_of(valued: ValuedBook, seed: int) -> NationalYear:
 def one_year_loss(valued: ValuedBook, settings: InternalSettings) -> OneYearLoss:
     """Return the loss of a release's book."""
     national = national_year_of(valued, settings.seed)
-    _, level_shape = valued.own_level
-    return OneYearLoss(valued.policies, valued.book, valued.forces, national, level_shape, settings)
+    fit_risk = valued.fit_risk
+    return OneYearLoss(valued.policies, valued.book, valued.forces, national, fit_risk, settings)
 
 
 def internal_total(
@@ -160,8 +148,8 @@ def internal_total(
     book: GroupedBook,
     forces: Floats,
     national: NationalYear,
-    level_shape: float | None,
+    fit_risk: FitRisk | None,
     settings: InternalSettings,
 ) -> float:
     """Return the capital alone. `national` is from `draw_national_year`, for the book's years."""
-    return OneYearLoss(policies, book, forces, national, level_shape, settings).capital
+    return OneYearLoss(policies, book, forces, national, fit_risk, settings).capital

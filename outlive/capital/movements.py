@@ -158,12 +158,14 @@ def _positions(opening: Position, rolled: Position, closing: Position) -> dict[s
     """
     survivors = replace(rolled, policies=surviving_book(rolled.policies, closing.policies))
     with_new = survivors
-    new_policies = new_business(opening.policies, closing.policies)
+    # The later policies' own loadings are part of the later mortality basis.
+    later_policies = opening.mortality.with_loadings(closing.policies)
+    new_policies = new_business(opening.policies, later_policies)
     if len(new_policies):
         both = pl.concat([survivors.policies, new_policies], how="diagonal_relaxed")
         with_new = replace(rolled, policies=both)
-    on_new_terms = replace(rolled, policies=closing.policies)
-    on_new_mortality = replace(on_new_terms, mortality=closing.mortality)
+    on_new_terms = replace(rolled, policies=later_policies)
+    on_new_mortality = replace(rolled, policies=closing.policies, mortality=closing.mortality)
     on_new_curve = on_new_mortality
     if not np.allclose(rolled.forces, closing.forces, rtol=0, atol=1e-14):
         on_new_curve = replace(on_new_mortality, forces=closing.forces)

@@ -23,6 +23,9 @@ class MortalityBasis(Protocol):
     def basis_for(self, day: date, policies: pl.DataFrame) -> RunOffBasis:
         """Return the mortality of the policies from the day."""
 
+    def with_loadings(self, policies: pl.DataFrame) -> pl.DataFrame:
+        """Return the policies, each with the loading that this view gives it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Position:

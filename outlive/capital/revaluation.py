@@ -22,11 +22,15 @@ class Revaluation:
 
     Attributes:
         slopes: Of the best estimate in each year's and cell's log hazard, (T, C).
-        level_slope: Of the closing liability in the log of the book's own level.
+        fit_slopes: Of the closing liability in each error of the book's fit, (R,).
         by_draw: The change in each draw, (N,).
     """
 
-    def __init__(self, book: GroupedBook, forces: Floats, national: NationalYear) -> None:
+    def __init__(
+        self, book: GroupedBook, forces: Floats, national: NationalYear, fit_effects: Floats
+    ) -> None:
+        """`fit_effects` (sexes, 121, R) are as from `FitRisk.by_age`."""
+        self._fit_effects = fit_effects
         self._book = book
         self._forces = forces
         self._national = national
@@ -34,10 +38,11 @@ class Revaluation:
 
         basis = book.basis
         in_q = slopes_in_q(book, self._groups, forces) * (book.q < 1)
-        self.level_slope = float((in_q * book.q)[:, 1:].sum())
         q_in_log_hazard = basis.scale[:, None, None] * basis.hazards * np.exp(-basis.hazards)
         by_age = _by_age(in_q, len(basis.sexes)) * q_in_log_hazard
         self.slopes = np.tensordot(by_age, national.spread)
+        self.fit_slopes = np.tensordot(by_age[1:].sum(axis=0), fit_effects)
+        self._slopes_by_age = by_age
 
         linear = national.news @ np.tensordot(national.loadings[:, 1:], self.slopes[1:])
         self.by_draw = linear + self._curvature(linear) * linear**2
@@ -48,14 +53,20 @@ class Revaluation:
         moves[0] = 0
         return moves
 
-    def revised(self, news: Floats, level_change: float = 0.0) -> GroupedBook:
-        """Return the book on the basis that follows this news, and a rise in its own level."""
+    def changes(self, news: Floats, refit: Floats) -> Floats:
+        """Return the linear change (T, C) by year and cell, after this news and this refit."""
+        by_age = self._slopes_by_age * (self._fit_effects @ refit)
+        by_age[0] = 0
+        return self.slopes * self.moves(news) + np.tensordot(by_age, self._national.spread)
+
+    def revised(self, news: Floats, refit: Floats | None = None) -> GroupedBook:
+        """Return the book on the basis that follows this news, and this change (R,) in its fit."""
         basis = self._book.basis
         log_factors = np.einsum("tc,sac->tsa", self.moves(news), self._national.spread)
-        scale = basis.scale.copy()
-        scale[1:] *= 1 + level_change
+        if refit is not None:
+            log_factors[1:] += self._fit_effects @ refit
         hazards = basis.hazards * np.exp(log_factors)
-        return self._book.on(replace(basis, hazards=hazards, scale=scale))
+        return self._book.on(replace(basis, hazards=hazards))
 
     def _curvature(self, linear: Floats) -> float:
         """Return the term in the square of the linear change, along the news that goes with it."""

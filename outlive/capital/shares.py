@@ -35,31 +35,33 @@ def share_capital(loss: OneYearLoss, best_estimates: Floats, forces: Floats) -> 
     by_source = {"chance": float(by_policy.sum())}
     by_source |= {name: float(tail.by_draw @ values) for name, values in loss.by_source.items()}
 
-    level_change = float(tail.by_draw @ loss.level_changes)
-    if loss.revision_per_death and loss.variances.any():
+    refit = tail.by_draw @ loss.refit.changes
+    if loss.revisions.any() and loss.variances.any():
         # The engine's share includes the revision for deaths by chance. Those deaths are found by
         # regression on its loss, and the revision goes to the policies that it revalues.
         slope = by_source["chance"] / loss.chances[len(loss.chances) // 2].loss.variance()
         extra_deaths = slope * (loss.costs_with_revision.T * year.is_first_life).T
-        deaths_by_cause = year.by_cell(extra_deaths).sum(axis=0)
-        deaths_by_policy = year.by_policy(extra_deaths, np.ones_like(loss.death_costs))
-        by_cause[:-1] -= loss.revision_per_death * deaths_by_cause
-        by_policy -= loss.revision_per_death * deaths_by_policy
-        by_source["chance"] -= loss.revision_per_death * deaths_by_cause.sum()
-        by_source["experience"] += loss.revision_per_death * deaths_by_cause.sum()
-        level_change += loss.level.per_death * deaths_by_cause.sum()
+        revisions = (extra_deaths.T * loss.revisions).T
+        revisions_by_cause = year.by_cell(revisions).sum(axis=0)
+        central = np.ones_like(loss.death_costs)
+        by_cause[:-1] -= revisions_by_cause
+        by_policy -= year.by_policy(revisions, central)
+        by_source["chance"] -= revisions_by_cause.sum()
+        by_source["experience"] += revisions_by_cause.sum()
+        refit += loss.refit.change_after(year.by_policy(extra_deaths, central))
 
-    excess = np.tensordot(tail.by_draw * loss.level.draws, national.multipliers, axes=1)
+    weights = tail.by_draw[:, None] * loss.refit.factors
+    excess = np.einsum("nc,ncj->cj", weights, national.multipliers)
     excess -= tail.by_draw.sum()
     by_cause[:-1] += (loss.death_costs * excess).sum(axis=0)
     by_policy += year.by_policy(year.costs, excess)
 
     revaluation = loss.revaluation
-    revalued = by_source["basis"] + revaluation.level_slope * level_change
+    revalued = by_source["basis"] + revaluation.fit_slopes @ refit
     news = tail.by_draw @ national.news
-    changes = revaluation.slopes[1:] * (revaluation.moves(news)[1:] + level_change)
+    changes = revaluation.changes(news, refit)[1:]
     by_cause[:-1] += _adding_to(revalued, np.tensordot(changes, national.weights[1:]))
-    revised = fair_value(revaluation.revised(news, level_change), forces)
+    revised = fair_value(revaluation.revised(news, refit), forces)
     by_policy += _adding_to(revalued, revised.best_estimate - best_estimates)
 
     # The grid leaves the tail's mean a little off the capital.

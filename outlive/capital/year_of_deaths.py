@@ -5,8 +5,11 @@ import polars as pl
 
 from outlive.arrays import Floats, sum_by
 from outlive.capital.national_year import NationalYear
+from outlive.compiled import njit
 from outlive.engine.factors import Factors
+from outlive.portfolio.assumptions import Scales
 from outlive.portfolio.first_year import Closing
+from outlive.portfolio.payments import chances_in
 from outlive.portfolio.policies import RatedBook
 from outlive.portfolio.scenarios import Mortality
 from outlive.portfolio.terms import NO_SPOUSE, RIDER
@@ -103,21 +106,26 @@ class YearOfDeaths:
 def _on_basis(policies: pl.DataFrame, book: GroupedBook, national: NationalYear) -> pl.DataFrame:
     """Give each life the run-off's own probability of death, whatever `valuation.rates` is."""
     terms = book.class_terms
-    q = book.q[:, 0]
-
-    def rated(cohort: np.ndarray, fraction: Floats, multiplier: Floats | float) -> Floats:
-        unrated = q[cohort] + fraction * (q[cohort + (fraction > 0)] - q[cohort])
-        return np.where(unrated >= 1, 1, np.minimum(unrated * multiplier, 1))[book.class_of]
-
+    q, spouse_q = _first_chances(terms, book.q, book.scales)[:, book.class_of]
     policies = policies.with_columns(
-        q=rated(terms["cohort"], terms["age_fraction"], terms["multiplier"]),
+        q=q,
         age_from=national.starts[national.bands(policies["age"])],
     )
     has_spouse = pl.Series((terms["spouse_cohort"] != NO_SPOUSE)[book.class_of])
     if not has_spouse.any():
         return policies.drop("spouse_q", strict=False)
-    spouse_q = pl.Series(rated(terms["spouse_cohort"], terms["spouse_fraction"], 1.0))
     return policies.with_columns(
-        spouse_q=pl.when(has_spouse).then(spouse_q),
+        spouse_q=pl.when(has_spouse).then(pl.Series(spouse_q)),
         spouse_age_from=national.starts[national.bands(policies["spouse_age"].fill_null(0))],
     )
+
+
+@njit(cache=True, nogil=True)
+def _first_chances(classes: np.ndarray, q: Floats, scales: Scales) -> Floats:
+    """Return the first year's probabilities of death (2, classes), of first lives and spouses."""
+    probabilities = np.empty((2, len(classes)))
+    for i in range(len(classes)):
+        chances = chances_in(classes[i], 0, q, 1.0, scales)
+        probabilities[0, i] = chances.first
+        probabilities[1, i] = chances.spouse
+    return probabilities

@@ -45,6 +45,9 @@ class Scales(NamedTuple):
     extra_deaths: Floats  # (years,) this and the rest are as in `Stress`
     lapse_factor: float
     most_lapse_fall: float
+    # The last two come from a basis of mortality; see `GroupedBook`.
+    fades: Floats = np.zeros((0, 0))  # (cohorts, T) what a unit of loading adds to log q
+    select: Floats = np.ones((0, 0))  # (1 + cohorts at selection, durations) on q
 
 
 @dataclass(frozen=True)

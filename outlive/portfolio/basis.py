@@ -8,9 +8,18 @@ import polars as pl
 
 from outlive.dates import year_gone
 from outlive.errors import InputError
-from outlive.names import OLDEST_AGE
+from outlive.names import OLDEST_AGE, SEXES
 from outlive.portfolio.ages import FIRST_LIFE, SPOUSE, with_ages
+from outlive.portfolio.fitted_basis import FittedBasis
 from outlive.portfolio.in_force import in_force, refuse_policies
+from outlive.portfolio.own_tables import OwnTables
+from outlive.portfolio.ratings import (
+    curve_for,
+    fade_in_q,
+    first_select_factors,
+    select_table,
+    with_loadings,
+)
 from outlive.settings.sections import ReadsExposure, ReadsForecast, ReadsValuation
 
 
@@ -55,11 +64,12 @@ def probabilities_by_age(
     model_fit: pl.DataFrame,
     level: float,
     settings: BasisSettings,
+    fitted: FittedBasis | None = None,
 ) -> pl.DataFrame:
     """Return the age band and q of each sex and age that has cause weights.
 
     q is for the twelve months from the valuation date, in which each calendar year's hazard acts
-    for its share. It is scaled by the book's own `level`, and by the margins.
+    for its share. The `fitted` curve multiplies the hazard, and `level` and the margins q.
     """
     day = valuation_date(model_fit, settings)
     gone = year_gone(day)
@@ -68,6 +78,13 @@ def probabilities_by_age(
         next_year = _in_calendar_year(life_table, cause_weights, day.year + 1, settings)
         survival = (1 - pl.col("q")) ** (1 - gone) * (1 - next_year["q"]) ** gone
         basis = basis.with_columns(q=1 - survival)
+    if fitted:
+        sexes = basis["sex"].unique().sort()
+        sex = sexes.search_sorted(basis["sex"]).to_numpy()
+        factors = curve_for(fitted, sexes.to_list())[sex, basis["age"].to_numpy()]
+        basis = basis.with_columns(
+            q=1 - (1 - pl.col("q").clip(upper_bound=1)) ** pl.Series(factors)
+        )
     years_ahead = max(day.year + gone - model_fit["last_year"][0], 0)
     scale = level * settings.valuation.scale(years_ahead)
     return basis.with_columns(
@@ -101,7 +118,11 @@ def _in_calendar_year(
 
 
 def rate_policies(
-    portfolio: pl.DataFrame, basis: pl.DataFrame, causes: Sequence[str]
+    portfolio: pl.DataFrame,
+    basis: pl.DataFrame,
+    causes: Sequence[str],
+    fitted: FittedBasis | None = None,
+    own_tables: OwnTables | None = None,
 ) -> pl.DataFrame:
     """Return each policy in force, with its lives' ages, age bands and probabilities of death.
 
@@ -110,6 +131,13 @@ def rate_policies(
     policies = _without_idle_spouses(in_force(portfolio, date_of(basis)))
     for life in (FIRST_LIFE, SPOUSE):
         policies = _with_mortality(policies, life, basis)
+    policies = with_loadings(policies, fitted)
+    if fitted:
+        policies = _loaded(policies, basis, fitted)
+    select = select_table(own_tables or OwnTables(), SEXES)
+    if select is not None:
+        factors = pl.Series(first_select_factors(policies, SEXES, select))
+        policies = policies.with_columns(pl.col("q") * factors)
     spelling = {cause.lower(): cause for cause in causes}
     benefit_cause = (
         pl.col("benefit_cause").str.to_lowercase().replace_strict(spelling, default=None)
@@ -146,7 +174,6 @@ def _with_mortality(policies: pl.DataFrame, life: str, basis: pl.DataFrame) -> p
     policies = with_ages(policies, life, day, youngest)
     sex = pl.col(f"{life}sex")
     age = pl.col(f"{life}age")
-    exact_age = pl.col(f"{life}exact_age")
     subject = "whose spouses are" if life == SPOUSE else "that are"
     refuse_policies(
         policies.filter(age.is_not_null(), ~sex.is_in(basis["sex"].implode())),
@@ -160,14 +187,33 @@ def _with_mortality(policies: pl.DataFrame, life: str, basis: pl.DataFrame) -> p
         "forecast.model = thesis, a lower model.min_age too.",
         detail=pl.format("aged {}", age),
     )
-
-    def at_age(name: str, whole_age: pl.Expr) -> pl.Series:
-        lives = policies.select(sex=sex, age=whole_age.cast(basis["age"].dtype))
-        return lives.join(basis, on=["sex", "age"], how="left", maintain_order="left")[name]
-
-    younger_q = at_age("q", exact_age.floor())
-    older_q = at_age("q", exact_age.ceil())
-    q = exact_age % 1 * (older_q - younger_q) + younger_q
     return policies.with_columns(
-        q.alias(f"{life}q"), at_age("age_from", age).alias(f"{life}age_from")
+        _at_exact_age(policies, life, basis, "q").alias(f"{life}q"),
+        _at_age(policies, life, basis, "age_from", age).alias(f"{life}age_from"),
     )
+
+
+def _loaded(policies: pl.DataFrame, basis: pl.DataFrame, fitted: FittedBasis) -> pl.DataFrame:
+    """Apply each policy's loading to the q of both its lives."""
+    fade = fade_in_q(fitted.fade[basis["age"].to_numpy()], basis["q"].to_numpy())
+    basis = basis.with_columns(fade=fade)
+    return policies.with_columns(
+        pl.col(f"{life}q")
+        * (pl.col("loading") * _at_exact_age(policies, life, basis, "fade")).exp()
+        for life in (FIRST_LIFE, SPOUSE)
+    )
+
+
+def _at_exact_age(policies: pl.DataFrame, life: str, basis: pl.DataFrame, name: str) -> pl.Expr:
+    """Return a column of the basis for a life, linear between the whole ages either side."""
+    exact_age = pl.col(f"{life}exact_age")
+    younger = _at_age(policies, life, basis, name, exact_age.floor())
+    older = _at_age(policies, life, basis, name, exact_age.ceil())
+    return exact_age % 1 * (older - younger) + younger
+
+
+def _at_age(
+    policies: pl.DataFrame, life: str, basis: pl.DataFrame, name: str, whole_age: pl.Expr
+) -> pl.Series:
+    lives = policies.select(sex=f"{life}sex", age=whole_age.cast(basis["age"].dtype))
+    return lives.join(basis, on=["sex", "age"], how="left", maintain_order="left")[name]

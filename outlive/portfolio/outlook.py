@@ -7,6 +7,7 @@ import numpy as np
 from outlive.arrays import Floats, Ints
 from outlive.mortality.forecasting.projection import Projection, in_turn
 from outlive.parallel import random_stream
+from outlive.portfolio.fit_risk import FitRisk, error_factors
 
 # Value at risk at 99.5% rests on the hundred worst of these draws.
 _TREND_DRAWS = 20_000
@@ -25,14 +26,20 @@ class Outlook:
 
 
 def draw_outlook(
-    projection: Projection, year: int, level_shape: float | None, seed: int
+    projection: Projection,
+    year: int,
+    level_shape: float | None,
+    seed: int,
+    fit_effects: Floats | None = None,
 ) -> Outlook:
     """Draw the year's mortality, relative to the central forecast.
 
-    A multiplier is the product of three: on the book's own level, on the band's death rate, and on
-    the cause's share of it. `level_shape` is the shape of the gamma posterior of the book's level,
-    or None if that was not fitted.
+    A multiplier is the product of three: on the book's fitted mortality, on the band's death rate,
+    and on the cause's share of it. `fit_effects` are from `FitRisk.by_cell`. A fit of one level may
+    give the shape of its gamma posterior in their place.
     """
+    if level_risk := FitRisk.of(None, level_shape):
+        fit_effects = level_risk.effects(projection.cells)
     years = np.array([year])
     shares_without_trend = _draw_cause_shares(projection, years, seed, trend=False)
     shares_with_trend = _draw_cause_shares(projection, years, seed, trend=True)
@@ -41,7 +48,9 @@ def draw_outlook(
 
     rng = random_stream(seed, "valuation year")
     moves = projection.draw_moves(years, count, rng)
-    level = rng.gamma(level_shape, 1 / level_shape, (count, 1)) if level_shape else 1
+    level = np.ones((count, 1))
+    if fit_effects is not None:
+        level = error_factors(rng.standard_normal((count, fit_effects.shape[1])), fit_effects)
 
     def multipliers(log_moves: Floats, cause_shares: Floats) -> Floats:
         by_band = level * np.exp(log_moves[:, 0])

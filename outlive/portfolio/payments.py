@@ -4,6 +4,7 @@ A `contract` is one record of TERMS. A period that covers part of a year gets th
 year's payments. Death benefits are paid at the year's end.
 """
 
+from math import exp
 from typing import Any, NamedTuple
 
 from outlive.arrays import Floats
@@ -183,15 +184,39 @@ def at_exact_age(table: Floats, cohort: int, fraction: float, t: int) -> float:
 
 
 @inlined
+def first_rating(contract: Contract, t: int, scales: Scales) -> float:
+    """Return what multiplies the book's probability of death in year t, for the first life."""
+    rating = contract.multiplier
+    if contract.loading:
+        fade = at_exact_age(scales.fades, contract.cohort, contract.age_fraction, t)
+        rating *= exp(contract.loading * fade)
+    if contract.select_row:
+        rating *= _at_duration(scales.select, contract.select_row, contract.duration + t)
+    return rating
+
+
+@inlined
+def spouse_rating(contract: Contract, t: int, scales: Scales) -> float:
+    """Return the same for the spouse, who shares only the policy's loading."""
+    rating = 1.0
+    if contract.loading:
+        fade = at_exact_age(scales.fades, contract.spouse_cohort, contract.spouse_fraction, t)
+        rating = exp(contract.loading * fade)
+    return rating
+
+
+@inlined
 def chances_in(contract: Contract, t: int, q: Floats, shock: float, scales: Scales) -> Chances:
     """Return the probabilities of year t's events. `shock` multiplies those of death."""
     unrated = at_exact_age(q, contract.cohort, contract.age_fraction, t)
-    first = min(rated(unrated, shock * contract.multiplier) + scales.extra_deaths[t], 1.0)
+    first = rated(unrated, shock * first_rating(contract, t, scales))
+    first = min(first + scales.extra_deaths[t], 1.0)
     vested = vested_in(contract, t)
     lapse = lapse_in(contract, t, scales)
     if contract.spouse_cohort == NO_SPOUSE:
         return Chances(first, 0.0, 0.0, 0.0, vested, lapse)
-    spouse = rated(at_exact_age(q, contract.spouse_cohort, contract.spouse_fraction, t), shock)
+    unrated = at_exact_age(q, contract.spouse_cohort, contract.spouse_fraction, t)
+    spouse = rated(unrated, shock * spouse_rating(contract, t, scales))
     spouse = min(spouse + scales.extra_deaths[t], 1.0)
     together, apart = both_deaths(first, spouse, scales.joint_share)
     return Chances(first, spouse, together, apart, vested, lapse)

@@ -112,6 +112,10 @@ class RatedBook:
             totals[..., self._couples] += of_spouses + of_both
         return totals
 
+    def by_row(self, by_policy: Floats) -> Floats:
+        """Give each of the engine's rows its policy's value."""
+        return by_policy[self._policy_of_row]
+
     @property
     def riders(self) -> Floats:
         """What each policy's rider pays on a death from its cause, for one life."""
@@ -146,7 +150,7 @@ class RatedBook:
         of_spouses -= of_both
         return q.clip(min=0), apart / np.maximum(of_both, 1e-300)
 
-    def _by_row(self, by_outcome: Floats) -> Floats:
+    def _of_events(self, by_outcome: Floats) -> Floats:
         """Return, from values (policies, outcomes), those of the event that each row stands for."""
         of_couples = by_outcome[self._couples]
         return np.concatenate(
@@ -158,7 +162,7 @@ class RatedBook:
         cost = self._year.cost
         count = len(self.policies)
         first_of_both = count + len(self._couples)
-        on_death = self._by_row(cost)
+        on_death = self._of_events(cost)
         of_couples = cost[self._couples]
         on_death[first_of_both:] += apart_share * (of_couples[:, APART] - of_couples[:, TOGETHER])
         on_death[count:] -= np.tile(of_couples[:, NOBODY], 2)
@@ -190,8 +194,10 @@ class RatedBook:
         # One certain payment in the year is plainer, and keeps the lattice exact.
         is_stream = (frequency != 1) | (cv > 0)
         if is_stream.any():
-            annuity_lost = self._by_row(self._year.annuity_lost)
-            stream = is_stream * np.where(cv > 0, annuity_lost, self._by_row(self._year.net_lost))
+            annuity_lost = self._of_events(self._year.annuity_lost)
+            stream = is_stream * np.where(
+                cv > 0, annuity_lost, self._of_events(self._year.net_lost)
+            )
             distinct_cvs = np.unique(cv[cv > 0])
             terms |= {
                 "on_survival": due - stream,

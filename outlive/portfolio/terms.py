@@ -26,6 +26,7 @@ TERMS = np.dtype(
         ("age_fraction", float),  # of the way to the next cohort
         ("spouse_fraction", float),
         ("multiplier", float),  # on the first life's mortality
+        ("loading", float),  # on both lives' log hazards, before it fades with age
         ("deferment", float),
         ("cover_from", float),
         ("premiums_to", float),
@@ -48,6 +49,7 @@ TERMS = np.dtype(
         ("lapse_row", np.int16),
         ("surrender_row", np.int16),
         ("premium_row", np.int16),
+        ("select_row", np.int16),
     ],
     align=True,
 )
@@ -55,7 +57,7 @@ TERMS = np.dtype(
 # A table that lacks one of these columns has it blank.
 _OPTIONAL_NUMBERS = (
     *("exact_age", "exact_deferment", "exact_term", "spouse_age", "spouse_exact_age", "reversion"),
-    *("guarantee", "annual_expense", "lapse_rate", "surrender_value", "duration"),
+    *("guarantee", "annual_expense", "lapse_rate", "surrender_value", "duration", "loading"),
 )
 _OPTIONAL = dict.fromkeys(_OPTIONAL_NUMBERS, pl.Float64) | {
     **dict.fromkeys(("spouse_sex", "joint_life", "payment_timing", "premium_basis"), pl.String),
@@ -91,6 +93,7 @@ def tabulate_terms(
     sexes: Sequence[str],
     frequencies: Sequence[int],
     causes: Sequence[str],
+    select_years: int = 0,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return a column for each field of TERMS but the amounts, and one for each of EVERY_AMOUNT.
 
@@ -102,11 +105,22 @@ def tabulate_terms(
         _lives(sexes)
         | _periods(assumptions)
         | _benefits(frequencies, causes)
-        | _scale_rows(assumptions)
+        | _scale_rows(assumptions, select_row(sexes, select_years))
     )
     amounts = {name: pl.col(name) for name in AMOUNTS} | _defaulted_amounts(assumptions)
     # Run lazily, an expression that several terms share is worked out once.
     return policies.lazy().select(**terms).collect(), policies.select(**amounts).cast(pl.Float64)
+
+
+def select_row(sexes: Sequence[str], select_years: int) -> pl.Expr:
+    """Return each first life's row of `Scales.select`, by its sex and nearest age at selection."""
+    if not select_years:
+        return pl.repeat(LEVEL, pl.len(), dtype=pl.Int16)
+    duration = pl.col("duration")
+    # Rounding keeps a half from changing sides as the policy ages.
+    age_at_selection = ((_AGE - duration).round(6) - 0.5).ceil().clip(0, OLDEST_AGE)
+    row = 1 + _position("sex", sexes) * AGES_IN_SEX + age_at_selection
+    return pl.when(duration < select_years).then(row).otherwise(LEVEL).cast(pl.Int16)
 
 
 def as_records(terms: pl.DataFrame, amounts: np.ndarray) -> np.ndarray:
@@ -153,6 +167,7 @@ def _lives(sexes: Sequence[str]) -> dict[str, pl.Expr]:
         "cohort": (_position("sex", sexes) * AGES_IN_SEX + _AGE.floor()).cast(pl.Int16),
         "age_fraction": _AGE % 1,
         "multiplier": pl.col("mortality_multiplier"),
+        "loading": pl.col("loading").fill_null(0),
         "spouse_cohort": spouse_cohort.fill_null(NO_SPOUSE).cast(pl.Int16),
         "spouse_fraction": (_SPOUSE_AGE % 1).fill_null(0),
     }
@@ -195,7 +210,7 @@ def _benefits(frequencies: Sequence[int], causes: Sequence[str]) -> dict[str, pl
     }
 
 
-def _scale_rows(assumptions: Assumptions) -> dict[str, pl.Expr]:
+def _scale_rows(assumptions: Assumptions, of_selection: pl.Expr) -> dict[str, pl.Expr]:
     products = assumptions.by_product()
     of_product = _position("product", PRODUCTS) + 1
 
@@ -208,7 +223,8 @@ def _scale_rows(assumptions: Assumptions) -> dict[str, pl.Expr]:
         "lapse_row": row(pl.col("lapse_rate").is_null()),
         "surrender_row": row(pl.col("surrender_value").is_null()),
         "premium_row": row(_IS_STEPPED),
-        "duration": pl.when(_needs_duration(assumptions))
+        "select_row": of_selection,
+        "duration": pl.when(_needs_duration(assumptions) | (of_selection != LEVEL))
         .then("duration")
         .otherwise(0)
         .clip(0, LONGEST),

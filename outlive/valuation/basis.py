@@ -14,7 +14,10 @@ from outlive.mortality.forecasting.models import draw_rates
 from outlive.mortality.life_tables.surface import AGES, Surface
 from outlive.names import SEXES
 from outlive.parallel import random_stream
+from outlive.portfolio.fit_risk import FitRisk, error_factors
+from outlive.portfolio.fitted_basis import FittedBasis
 from outlive.portfolio.own_tables import OwnTables
+from outlive.portfolio.ratings import curve_for, select_table
 from outlive.portfolio.terms import years_to_run
 from outlive.settings.sections import ReadsRunOff, ReadsSeed, ReadsValuation
 
@@ -28,8 +31,9 @@ class MortalityDraws:
     """N draws of future mortality, relative to the central forecast."""
 
     moves: Floats  # (N, T, C) log deviations of the bands' rates
-    level: Floats  # (N,) of the book against its fitted level
+    level: Floats  # (N,) on every q
     by_age: Callable[[Floats, int], Floats]  # as `Surface.by_age`
+    misfit: Floats | None = None  # (N, sexes, 121) the book's true hazards over its fitted ones
 
 
 @dataclass(frozen=True)
@@ -39,12 +43,16 @@ class RunOffBasis:
     A cohort is numbered 121·sex + its age at that date.
     """
 
-    hazards: Floats  # (T, sexes, 121) of the population, or of the user's tables
-    scale: Floats  # (T,) on q, for the book's own level and the margins
+    hazards: (
+        Floats  # (T, sexes, 121) of the population or the user's tables, times any fitted curve
+    )
+    scale: Floats  # (T,) on q, for the margins, or a book's one level
     draws: Callable[[], MortalityDraws] | None = None  # made on first use, as that takes a second
     sexes: tuple[str, ...] = SEXES
     # (T, sexes, 121) the share of deaths of each cause that a policy pays on
     shares: Mapping[str, Floats] = field(default_factory=dict)
+    fade: Floats | None = None  # (121,) the share of a policy's loading that acts at each age
+    select: Floats | None = None  # (sexes, 121 ages at selection, policy years) on a first life's q
 
     @property
     def years(self) -> int:
@@ -71,9 +79,12 @@ class RunOffBasis:
         sex, age = np.divmod(cohorts, len(AGES))
         youngest = age.min()
         drawn = np.ones((len(cohorts), self.years, len(which)))
+        misfit = None if draws.misfit is None else draws.misfit[which].transpose(1, 2, 0).copy()
         for t in range(min(self.years, len(AGES) - youngest)):
             in_table = np.flatnonzero(age + t < len(AGES))
             hazards = self.hazards[t, sex[in_table], age[in_table] + t, None]
+            if misfit is not None:
+                hazards = hazards * misfit[sex[in_table], age[in_table] + t]
             factors = draws.by_age(draws.moves[which, t], youngest + t)
             q = -np.expm1(-hazards * factors[sex[in_table], age[in_table] - youngest])
             drawn[in_table, t] = np.minimum(q * self.scale[t] * draws.level[which], 1)
@@ -88,15 +99,19 @@ def run_off_basis(
     settings: RunOffBasisSettings,
     year_gone: float = 0.0,
     own_tables: OwnTables | None = None,
+    fitted: FittedBasis | None = None,
 ) -> RunOffBasis:
     """Return the mortality of the policies, from the valuation date until all have died.
 
     That date is `year_gone` of the way through `first_year`. Each year from it has the hazards of
     two calendar years by their shares, and the draws and causes of the one that holds more of it.
-    `own_level` is the book's level, with the shape of its gamma posterior if it was fitted.
+    A book with no `fitted` basis may have one level, which `own_level` gives with the shape of its
+    gamma posterior.
     """
     projection = surface.projection
     level, level_shape = own_level
+    own_tables = own_tables or OwnTables()
+    sexes = tuple(surface.sexes["sex"])
     years = first_year + np.arange(years_to_run(policies))
     main_years = main_year(first_year, year_gone) + np.arange(len(years))
     count = settings.run_off.draws
@@ -106,16 +121,24 @@ def run_off_basis(
         rng = random_stream(settings.seed, "run-off")
         _, rates_with_factors = draw_rates(projection, main_years, count, rng)
         moves = np.log(rates_with_factors / projection.rates(main_years))
-        levels = rng.gamma(level_shape, 1 / level_shape, count) if level_shape else np.ones(count)
-        return MortalityDraws(moves, levels, surface.by_age)
+        misfit = None
+        if fit_risk := FitRisk.of(fitted, level_shape):
+            effects = fit_risk.by_age(policies, sexes, from_date[0])
+            misfit = error_factors(rng.standard_normal((count, effects.shape[-1])), effects)
+        return MortalityDraws(moves, np.ones(count), surface.by_age, misfit)
 
     years_ahead = (years + year_gone - projection.last_year).clip(min=0)
     scale = level * settings.valuation.scale(years_ahead)
     causes = policies["benefit_cause"].drop_nulls().unique().sort().to_list()
     shares = _cause_shares(surface, main_years, causes)
-    hazards = (own_tables or OwnTables()).hazards(surface, np.append(years, years[-1] + 1))
+    hazards = own_tables.hazards(surface, np.append(years, years[-1] + 1))
     from_date = (1 - year_gone) * hazards[:-1] + year_gone * hazards[1:]
-    return RunOffBasis(from_date, scale, draws, tuple(surface.sexes["sex"]), shares)
+    fade = None
+    if fitted:
+        from_date *= curve_for(fitted, sexes)
+        fade = fitted.fade
+    select = select_table(own_tables, sexes)
+    return RunOffBasis(from_date, scale, draws, sexes, shares, fade, select)
 
 
 def _cause_shares(surface: Surface, years: Ints, causes: list[str]) -> dict[str, Floats]:

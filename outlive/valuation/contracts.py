@@ -11,6 +11,7 @@ import polars as pl
 from outlive.arrays import Flags, Floats, Ints
 from outlive.errors import InputError
 from outlive.portfolio.assumptions import LEVEL, LINKED, Assumptions, Stress
+from outlive.portfolio.ratings import fade_in_q, select_scale, select_years
 from outlive.portfolio.terms import ANNUITY, RIDER, SURRENDER, as_records, tabulate_terms
 from outlive.portfolio.timing import timing_table
 from outlive.valuation.basis import RunOffBasis
@@ -27,7 +28,7 @@ class GroupedBook:
         class_of: The class of each policy.
         q: The central probabilities of death, (cohorts, T).
         shares: The share of deaths that each rider pays on, (causes + 1, cohorts, T).
-        scales: The assumptions, as arrays.
+        scales: The assumptions, with the basis's fades and select factors, as arrays.
     """
 
     def __init__(
@@ -44,7 +45,12 @@ class GroupedBook:
         self._frequencies = policies["payments_per_year"].unique().sort().to_list()
 
         terms, amounts = tabulate_terms(
-            policies, self.assumptions, basis.sexes, self._frequencies, list(basis.shares)
+            policies,
+            self.assumptions,
+            basis.sexes,
+            self._frequencies,
+            list(basis.shares),
+            select_years(basis.select),
         )
         self.amounts = amounts.to_numpy()
         first_policies, self.class_of = classify(terms)
@@ -79,7 +85,7 @@ class GroupedBook:
         return timing_table(self._frequencies, forces, self.assumptions.premiums_in_advance)
 
     def on(self, basis: RunOffBasis) -> Self:
-        """Return the same book on another basis, which has the same sexes and causes."""
+        """Return the same book on another basis with the same sexes, causes and select period."""
         book = copy(self)
         book._take_basis(basis)
         return book
@@ -88,7 +94,8 @@ class GroupedBook:
         """Return the same book, with its assumptions stressed."""
         book = copy(self)
         book.assumptions = replace(self.assumptions, stress=stress)
-        book.scales = book.assumptions.scales()
+        scales = book.assumptions.scales()
+        book.scales = scales._replace(fades=self.scales.fades, select=self.scales.select)
         return book
 
     def of_classes(self, is_kept: Flags) -> Self:
@@ -123,6 +130,11 @@ class GroupedBook:
             raise InputError(f"The basis has {basis.years} years, and the policies need {needed}.")
         self.basis = basis
         self.q = basis.q()
+        fades = np.zeros_like(self.q)
+        if basis.fade is not None:
+            by_age = np.broadcast_to(basis.fade, basis.hazards.shape)
+            fades = fade_in_q(basis.by_cohort(by_age, beyond=0), self.q)
+        self.scales = self.scales._replace(fades=fades, select=select_scale(basis.select))
         cause_shares = [basis.by_cohort(by_age, beyond=0) for by_age in basis.shares.values()]
         self.shares = np.array([np.zeros_like(self.q), *cause_shares])
 

@@ -10,7 +10,7 @@ from outlive.portfolio.terms import AGES_IN_SEX, NO_SPOUSE
 from outlive.valuation.contracts import classify
 
 # The terms that a contract's chances rest on, besides its ages.
-_EXACT = ("multiplier", "lapse_rate", "duration", "lapses_to")
+_EXACT = ("multiplier", "loading", "lapse_rate", "duration", "lapses_to")
 _LOG_STEP = 0.2
 # Years of age, and of a spouse's age, within which contracts may be grouped, from the finest.
 _AGE_STEPS = ((1, 2), (2, 4), (3, 8), (5, 15))
@@ -48,7 +48,7 @@ def _groupings(classes: np.ndarray) -> Iterator[pl.DataFrame]:
         "spouse_sex": classes["spouse_cohort"] // AGES_IN_SEX,
         "lapse_row": classes["lapse_row"] * (classes["lapse_rate"] > 0),
     }
-    exact = {name: classes[name] for name in _EXACT}
+    exact = {name: classes[name] for name in (*_EXACT, "select_row")}
     yield pl.DataFrame(kinds | exact | {"age": age, "spouse": spouse_age, "vesting": vesting})
     for age_step, spouse_step in _AGE_STEPS:
         rounded = {
@@ -57,6 +57,8 @@ def _groupings(classes: np.ndarray) -> Iterator[pl.DataFrame]:
             "vesting": np.ceil(vesting / spouse_step),
             "lapses_to": np.ceil(classes["lapses_to"] / spouse_step),
             "multiplier": np.round(np.log(classes["multiplier"] + 1e-9) / (_LOG_STEP * age_step)),
+            "loading": np.round(classes["loading"] / (_LOG_STEP * age_step)),
+            "is_select": classes["select_row"].clip(max=1),
             "lapse_rate": np.ceil(50 * classes["lapse_rate"] / age_step),
             "duration": np.round(np.log1p(classes["duration"]) / age_step),
             "product": classes["product"],

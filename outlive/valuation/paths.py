@@ -11,10 +11,12 @@ from outlive.compiled import njit
 from outlive.portfolio.assumptions import Scales
 from outlive.portfolio.payments import (
     Year,
+    first_rating,
     first_state,
     is_plain,
     lapse_in,
     pay_year,
+    spouse_rating,
     vested_in,
 )
 from outlive.portfolio.states import (
@@ -82,9 +84,12 @@ def follow(
         persistency = 1.0
         for t in range(row.years):
             line = first_line[i] + t
-            _read_q(work, _Q, q, q_row[row.cohort], row.age_fraction, row.multiplier, t)
+            rating = first_rating(row, t, scales)
+            _read_q(work, _Q, q, q_row[row.cohort], row.age_fraction, rating, t)
             if row.spouse_cohort != NO_SPOUSE:
-                _read_q(work, _SPOUSE_Q, q, q_row[row.spouse_cohort], row.spouse_fraction, 1.0, t)
+                rating = spouse_rating(row, t, scales)
+                younger = q_row[row.spouse_cohort]
+                _read_q(work, _SPOUSE_Q, q, younger, row.spouse_fraction, rating, t)
             reserves = read_states(by_state[line, RESERVES])
             terms = (year_in(by_state, others, line), reserves, vested_in(row, t))
             lapse = lapse_in(row, t, scales)

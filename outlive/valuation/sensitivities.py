@@ -5,7 +5,13 @@ import numpy as np
 from outlive.arrays import Floats
 from outlive.portfolio.assumptions import Scales
 from outlive.portfolio.curves import discount_factors
-from outlive.portfolio.payments import chances_in, first_state, value_of_year
+from outlive.portfolio.payments import (
+    chances_in,
+    first_rating,
+    first_state,
+    spouse_rating,
+    value_of_year,
+)
 from outlive.portfolio.states import (
     STATE_COUNT,
     Chances,
@@ -103,9 +109,11 @@ def _add_rows(
                     slope += exposed * at_risk
                     variances[t] += exposed * probability * (1 - probability) * at_risk**2
                 if life:
+                    slope *= spouse_rating(row, t, scales)
                     _share(slopes, row.spouse_cohort, row.spouse_fraction, t, slope)
                 else:
-                    _share(slopes, row.cohort, row.age_fraction, t, slope * row.multiplier)
+                    slope *= first_rating(row, t, scales)
+                    _share(slopes, row.cohort, row.age_fraction, t, slope)
             opening = after_lapses(after_deaths(opening, chances), chances.lapse)
 
 

@@ -15,8 +15,10 @@ from outlive.mortality.life_tables.surface import CLOSURE_RESTS_ON, Surface, Sur
 from outlive.portfolio.assumptions import Assumptions, AssumptionSettings
 from outlive.portfolio.basis import date_of
 from outlive.portfolio.curves import forces
-from outlive.portfolio.own_experience import level_in_use
+from outlive.portfolio.fit_risk import FitRisk
+from outlive.portfolio.fitted_basis import FittedBasis
 from outlive.portfolio.own_tables import OwnTables
+from outlive.portfolio.ratings import lone_level, with_loadings
 from outlive.portfolio.terms import youngest_life
 from outlive.valuation.basis import RunOffBasis, RunOffBasisSettings, run_off_basis
 from outlive.valuation.contracts import GroupedBook
@@ -49,12 +51,16 @@ class ValuedBook:
         population_by_age: pl.DataFrame,
         projections: Projections,
         own_tables: OwnTables | None = None,
+        fitted_basis: FittedBasis | None = None,
     ) -> None:
         self.policies = policies
         self.projections = projections
         self.own_tables = own_tables or OwnTables()
         self.day = date_of(valuation_basis)
-        self.own_level = level_in_use(experience_level)
+        self.fitted = fitted_basis
+        self.own_level = lone_level(experience_level, fitted_basis)
+        _, level_shape = self.own_level
+        self.fit_risk = FitRisk.of(fitted_basis, level_shape)
         self.assumptions = Assumptions.of(settings, inflation_curve)
         self.youngest = youngest_life(policies)
         self._settings = settings
@@ -83,6 +89,10 @@ class ValuedBook:
     def basis_for(self, day: date, policies: pl.DataFrame) -> RunOffBasis:
         """Return its view of the mortality of other policies, from another day."""
         return self._with_policies(day, policies).basis
+
+    def with_loadings(self, policies: pl.DataFrame) -> pl.DataFrame:
+        """Return other policies, each with the loading that its fitted basis gives."""
+        return with_loadings(policies, self.fitted)
 
     def restated(
         self, day: date, policies: pl.DataFrame, yearly_forces: Floats, assumptions: Assumptions
@@ -126,4 +136,5 @@ class ValuedBook:
             self._settings,
             gone,
             self.own_tables,
+            self.fitted,
         )

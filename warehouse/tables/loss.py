@@ -182,7 +182,7 @@ PREMIUM_TIMING = Table(
 VALUATION_BASIS = Table(
     "valuation_basis",
     "The probability of death at each age in the twelve months from the valuation date, with the "
-    "book's own level and the margins; and the band for its causes.",
+    "book's fitted curve and the margins; and the band for its causes.",
     (c.SEX, c.AGE),
     (c.AGE_FROM, c.Q, c.VALUATION_YEAR, c.VALUATION_DATE.or_null(_OLDER)),
 )
@@ -199,6 +199,9 @@ POLICIES = Table(
         _MULTIPLIER,
         *TERMS,
         *FURTHER_TERMS,
+        Column(
+            "loading", "DOUBLE", "What the policy adds to the fitted log hazard, before it fades."
+        ).or_null("without a fitted basis"),
         Column("exact_age", "DOUBLE", "Age at the valuation date.", "years").or_null(_OLDER),
         Column("exact_deferment", "DOUBLE", "The deferment, unrounded.", "years").or_null(_OLDER),
         Column("exact_term", "DOUBLE", "The term, unrounded.", "years").or_null("for life"),

@@ -10,6 +10,7 @@ from outlive.capital.internal import OneYearLoss
 from outlive.capital.internal_results import internal_tables
 from outlive.capital.national_year import NationalYear
 from outlive.portfolio.assumptions import Assumptions
+from outlive.portfolio.fit_risk import FitRisk
 from outlive.settings.keys import resolve
 from outlive.valuation.basis import RunOffBasis
 from outlive.valuation.contracts import GroupedBook
@@ -85,7 +86,7 @@ def value(rows, national=NATIONAL, level_shape=None):
     )
     book = GroupedBook(frame, BASIS, True, Assumptions.of(SETTINGS))
     fair = fair_value(book, FORCES)
-    loss = OneYearLoss(frame, book, FORCES, national, level_shape, SETTINGS)
+    loss = OneYearLoss(frame, book, FORCES, national, FitRisk.of(None, level_shape), SETTINGS)
     tables = internal_tables(loss, book, fair, FORCES, SETTINGS)
     return SimpleNamespace(
         loss=loss,
@@ -139,7 +140,7 @@ def nested(rows, level_shape=None, repeats=25):
     losses = []
     for row, hazard, died in zip(rows, hazards, deaths, strict=True):
         moves = NATIONAL.news @ NATIONAL.loadings[:, 1 : len(hazard), 1]
-        q = np.repeat(-np.expm1(-hazard[1:] * np.exp(moves)), repeats, axis=0) * refitted[:, None]
+        q = -np.expm1(-np.repeat(hazard[1:] * np.exp(moves), repeats, axis=0) * refitted[:, None])
         closing = reserves(row, np.pad(q, [(0, 0), (0, 1)], constant_values=1))
         opening = reserves(row, np.append(-np.expm1(-hazard), 1))
         survivors = (row["count"] - died) * (row.get("annual_payment", 0) + closing)

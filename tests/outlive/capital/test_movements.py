@@ -34,12 +34,18 @@ class Law:
     """A probability of death of a tenth up to age 75, and then rising, and falling with time."""
 
     level: float = 1.0
+    loading: float = 0.0
 
     def basis_for(self, day, policies):
         years = day.year + year_gone(day) - 2021 + np.arange(years_to_run(policies))
         old_age = (np.arange(121) - 75).clip(min=0)
         hazards = -np.log(0.9) * np.exp(old_age * (0.08 - 0.0005 * years[:, None, None]))
-        return RunOffBasis(hazards.repeat(2, axis=1), np.full(len(years), self.level))
+        return RunOffBasis(
+            hazards.repeat(2, axis=1), np.full(len(years), self.level), fade=np.ones(121)
+        )
+
+    def with_loadings(self, policies):
+        return policies.with_columns(loading=self.loading)
 
 
 def at(day, *policies, **changes):
@@ -89,6 +95,7 @@ def test_a_book_that_turns_out_as_expected_moves_by_interest_and_payments_alone(
         ("changed_terms", [{"annual_payment": 110.0}], {}),
         ("changed_terms", [{"age": 70}], {}),
         ("mortality_basis", [{}], {"mortality": Law(0.9)}),
+        ("mortality_basis", [{"loading": -0.1}], {"mortality": Law(loading=-0.1)}),
         ("curve", [{}], {"forces": CURVE + 0.01}),
         (
             "other_assumptions",
