@@ -5,6 +5,7 @@ import polars as pl
 from data_checks.check import Offences, check
 from data_checks.loss import BUG
 from data_checks.suites import describe
+from outlive.errors import MOST_LISTED
 from outlive.settings.products import CPI, ILLUSTRATIVE_CPI
 from outlive.settings.sections import ReadsInflation
 from warehouse.tables import valuation
@@ -151,7 +152,22 @@ def inflation_is_chosen(
     return Offences(lines, len(lines))
 
 
+@check(
+    valuation.CASH_FLOWS,
+    "They are valued on ultimate rates. Give each a duration or a past issue_date.",
+    blocking=False,
+)
+def selection_has_durations(policies: pl.DataFrame, select_rates: pl.DataFrame) -> Offences:
+    """Where the base table has select rates, each policy has a duration to place it on them."""
+    lacking = policies.filter(
+        pl.col("duration").is_null(), pl.col("sex").is_in(select_rates["sex"].implode())
+    )
+    lines = [f"policy {name} has no duration" for name in lacking["policy_id"].head(MOST_LISTED)]
+    return Offences(lines, len(lacking))
+
+
 CHECKS = (
+    selection_has_durations,
     loss_matches_cash_flows,
     inflation_is_chosen,
     model_fits_the_books_ages,
