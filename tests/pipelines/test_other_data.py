@@ -133,12 +133,12 @@ def test_one_sex_with_no_causes_and_the_books_own_experience(both, quick):
     def column(query):
         return warehouse.column(query.replace("from ", "from history.") + " and release = 'men'")
 
-    [level] = column("select estimate from experience_level where dimension = 'all'")
+    [ratio] = column("select ratio from fitted_curve where age = 80")
     [q], [basis] = (
         column(f"select q from {rest}")
         for rest in ("life_table where (year, age) = (2012, 80)", "valuation_basis where age = 80")
     )
-    assert basis == pytest.approx(level * q)
+    assert basis == pytest.approx(1 - (1 - q) ** ratio)
     query = "select e_period from life_table where (year, sex, age) = (2010, 'male', 65)"
     assert column(query) == pytest.approx(quick.column(query), abs=0.3)
     # The level rests on 50 deaths, so it is known to about 1/√50.

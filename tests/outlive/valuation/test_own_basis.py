@@ -1,20 +1,26 @@
 """Loadings, select factors and the fit's error, against direct sums with explicit q."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
 import pytest
 
+from data_checks.valuation import selection_has_durations
+from outlive.capital.year_of_deaths import _first_chances
+from outlive.portfolio.basis import rate_policies
 from outlive.portfolio.curves import discount_factors
 from outlive.portfolio.fit_risk import FitRisk, error_factors
 from outlive.portfolio.ratings import first_select_factors
+from outlive.sources.book_files.portfolio_file import read_portfolio
 from outlive.valuation.basis import MortalityDraws, RunOffBasis
 from outlive.valuation.contracts import GroupedBook
 from outlive.valuation.fair_value import at_times, fair_value
 from outlive.valuation.outcomes import model_schedules, simulate_run_off
 from outlive.valuation.sensitivities import slopes_in_q
 from tests.monthly import as_policies
+from tests.support import saved
 
 T = 62
 AGES = np.arange(121)
@@ -66,6 +72,31 @@ def test_a_loading_acts_on_both_lives_hazards_to_within_its_rounding(loading):
 
     value = best_estimate(COUPLE | {"loading": loading})
     assert exact(loading + 0.0025) < value < exact(loading - 0.0025)
+
+
+def test_the_policies_first_year_is_the_run_offs():
+    book = saved(
+        "book.csv",
+        "id,sex,date_of_birth,annual_payment,duration,spouse_sex,spouse_age,reversion\n"
+        "1,male,1940-03-15,900,1.3,female,75,0.6\n"
+        "2,female,1950-10-20,100,,,,\n",
+    )
+    basis = pl.concat(
+        pl.DataFrame({"sex": sex, "age": AGES, "q": -np.expm1(-hazards)})
+        for sex, hazards in zip(SEXES, HAZARDS[0], strict=True)
+    ).with_columns(age_from=0, valuation_year=2017)
+    fitted = SimpleNamespace(fade=FADE, loadings=lambda _: np.array([-0.2012, 0.1]))
+    tables = SimpleNamespace(select_years=3, select_factors=lambda *_: SELECT)
+    policies = rate_policies(read_portfolio(book), basis, ["other"], fitted, tables)
+    assert policies["loading"].to_list() == pytest.approx([-0.2, 0.1])
+
+    contracts = GroupedBook(policies, BASIS, True)
+    in_run_off = _first_chances(contracts.terms, contracts.q, contracts.scales)
+    stored = policies.select("q", "spouse_q").fill_null(0).to_numpy()
+    assert stored == pytest.approx(in_run_off.T, rel=1e-12)
+
+    frames = {"policies": policies, "select_rates": pl.DataFrame({"sex": SEXES})}
+    assert selection_has_durations.find(frames).lines == ["policy 2 has no duration"]
 
 
 def test_the_slopes_count_loadings_and_selection():
