@@ -248,25 +248,6 @@ def life_table_is_coherent(
     return offences
 
 
-@check(
-    loss.EXPERIENCE_LEVEL,
-    "One level is used for the whole book. Describe the difference with mortality_multiplier, in "
-    "both the portfolio file and the experience file.",
-    blocking=False,
-)
-def one_level_fits_the_book(experience_level: pl.DataFrame) -> Offences:
-    """No sex, age group or year of the book's experience is far from the level of the whole."""
-    level = pl.col("estimate").filter(pl.col("dimension") == "all").first()
-    # Square roots of Poisson counts have a standard deviation of ½; this allows 3.5 of those.
-    gap = (pl.col("deaths") + 3 / 8).sqrt() - (pl.col("at_level") + 1 / 8).sqrt()
-    apart = experience_level.with_columns(at_level=level * pl.col("expected")).filter(
-        gap.abs() > 1.75
-    )
-    return describe(
-        apart, "{dimension} {member}: {deaths:,.0f} deaths, where that level gives {at_level:,.0f}"
-    )
-
-
 CHECKS = (
     chains_have_converged,
     chains_meet_their_targets,
@@ -276,5 +257,4 @@ CHECKS = (
     every_model_is_forecast,
     life_table_is_near_its_data,
     life_table_is_coherent,
-    one_level_fits_the_book,
 )

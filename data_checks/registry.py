@@ -1,6 +1,15 @@
 """Every check, by table."""
 
-from data_checks import coverage, internal_capital, loss, model, plausibility, rates, valuation
+from data_checks import (
+    coverage,
+    experience,
+    internal_capital,
+    loss,
+    model,
+    plausibility,
+    rates,
+    valuation,
+)
 from data_checks.check import Check
 from data_checks.declared import declared_checks
 from warehouse.tables import data
@@ -11,6 +20,7 @@ _ALL = [
     *plausibility.CHECKS,
     *rates.CHECKS,
     *model.CHECKS,
+    *experience.CHECKS,
     *loss.CHECKS,
     *valuation.CHECKS,
     *internal_capital.CHECKS,

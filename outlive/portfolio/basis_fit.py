@@ -9,13 +9,16 @@ import numpy as np
 import polars as pl
 
 from outlive.arrays import Floats
+from outlive.errors import InputError
 from outlive.mortality.life_tables.surface import AGES
 from outlive.portfolio.credibility import fit_poisson
 from outlive.portfolio.fitted_basis import (
+    FADING,
     PRODUCT,
     SEGMENT,
     SIZE,
-    SIZE_CURVATURE,
+    SIZE_SHAPE,
+    SIZE_STEP,
     TERM_SCHEMA,
     FittedBasis,
     described,
@@ -34,16 +37,20 @@ _PRIOR_SDS = {
     "shape": (0, 0.03, 0.08, 0.2),
     "sex": (0, 0.04, 0.15),
     "size": (0, 0.05, 0.15),  # for a standard deviation of log amount
+    "size_shape": (0, 0.07),  # for each step
     "group": (0, 0.08, 0.25),
 }
 _WAVES = 8
 _WAVES_BY_SEX = 2
 # Years of age over which the shape's prior correlation falls to about a half.
 _SHAPE_LENGTH = 12
-# A loading acts in full up to this age, and then falls by one of these shares a year. The first
-# stands unless another makes the deaths e times as likely.
+# Where each step of the shape by size begins, in standard deviations of log amount.
+_SIZE_KNOTS = np.arange(-1.5, 2.5, SIZE_STEP)
+# A loading acts in full up to this age, and then falls each year by a share that is fitted too.
 _FADES_FROM = 60
-_YEARLY_FADES = (1 / 50, 1 / 35, 0)
+_PRIOR_YEARLY_FADE = 0.02
+_PRIOR_YEARLY_FADE_SD = 0.01
+_FADE_STEPS = 2
 # The fit's time grows with the cube of their number.
 MOST_SEGMENTS = 60
 
@@ -72,28 +79,62 @@ def fit_basis(measured: pl.DataFrame, sexes: list[str]) -> FittedBasis | None:
         .sort(keys)
     )
     ages = _observed_range(cells["age"], cells["expected"])
+    if ages[0] > _CONVERGES_FROM[1]:
+        raise InputError(
+            f"The experience is all of lives over {_CONVERGES_FROM[1]}, where the fitted basis "
+            "tends to the reference. Add younger lives, or set own_basis.fit to level."
+        )
     convergence = _convergence(ages[1])
     of_policy = [*_size_terms(cells), *_group_terms(cells, PRODUCT), *_group_terms(cells, SEGMENT)]
     terms = [*_age_terms(cells, sexes, ages), *of_policy]
     rows = [{"effect": term.effect, "member": term.member} | term.facts for term in terms]
     table = pl.DataFrame(rows, schema=TERM_SCHEMA)
-    prior_sds = _prior_sds(terms[1:])
     deaths = cells["deaths"].cast(pl.Float64).to_numpy()
+    expected = cells["expected"].to_numpy()
+    prior_sds = _prior_sds(terms[1:])
 
-    fits = []
-    for yearly_fade in _YEARLY_FADES if of_policy else _YEARLY_FADES[:1]:
-        fade = (1 - yearly_fade * (AGES - _FADES_FROM)).clip(0, 1)
+    def fitted_at(yearly_fade: float) -> FittedBasis:
+        fade = _fade(yearly_fade)
         age_design = np.empty((len(sexes), len(AGES), len(terms)))
         for position, term in enumerate(terms):
             age_design[..., position] = convergence * (fade if term.by_age is None else term.by_age)
-        unfitted = FittedBasis(sexes, table, age_design, np.empty(0), np.empty(0))
-        design = unfitted.design(cells)
-        # Lives past convergence would leave the level undefined if they were all that there is.
-        design[:, 0] = design[:, 0] if design[:, 0].any() else 1
-        posterior = fit_poisson(design, deaths, cells["expected"].to_numpy(), prior_sds)
-        basis = replace(unfitted, coefficients=posterior.mean, covariance=posterior.covariance)
-        fits.append((posterior.log_evidence + (yearly_fade == _YEARLY_FADES[0]), basis))
-    return max(fits, key=lambda fit: fit[0])[1]
+        size = len(terms)
+        unfitted = FittedBasis(sexes, table, age_design, np.zeros(size), np.zeros((size, size)))
+        posterior = fit_poisson(unfitted.design(cells), deaths, expected, prior_sds)
+        return replace(unfitted, coefficients=posterior.mean, covariance=posterior.covariance)
+
+    yearly_fade = _PRIOR_YEARLY_FADE
+    basis = fitted_at(yearly_fade)
+    if not of_policy:
+        return basis
+
+    # The fade multiplies the loadings, so it is found by steps of Gauss and Newton's method.
+    prior_sds_with_fade = np.pad(prior_sds, [(0, 0), (0, 1)], constant_values=_PRIOR_YEARLY_FADE_SD)
+    for _ in range(_FADE_STEPS):
+        design = _with_fading(basis, yearly_fade, convergence).design(cells)
+        at_prior_fade = expected * np.exp(design[:, -1] * (_PRIOR_YEARLY_FADE - yearly_fade))
+        joint = fit_poisson(design, deaths, at_prior_fade, prior_sds_with_fade)
+        yearly_fade = max(_PRIOR_YEARLY_FADE + joint.mean[-1], 0)
+        basis = fitted_at(yearly_fade)
+    return replace(_with_fading(basis, yearly_fade, convergence), covariance=joint.covariance)
+
+
+def _fade(yearly_fade: float) -> Floats:
+    """Return the share (121,) of a loading that is left at each age."""
+    return (1 - yearly_fade * (AGES - _FADES_FROM)).clip(0, 1)
+
+
+def _with_fading(basis: FittedBasis, yearly_fade: float, convergence: Floats) -> FittedBasis:
+    """Add a term for the derivative of the log ratio in the yearly fade, with nil coefficient."""
+    derivative = -(AGES - _FADES_FROM).clip(min=0) * (_fade(yearly_fade) > 0) * convergence
+    column = np.broadcast_to(derivative[:, None], (*basis.curve.shape, 1))
+    return FittedBasis(
+        basis.sexes,
+        basis.terms.vstack(pl.DataFrame([{"effect": FADING}], schema=TERM_SCHEMA)),
+        np.concatenate([basis.age_design, column], axis=-1),
+        np.append(basis.coefficients, 0),
+        np.pad(basis.covariance, (0, 1)),
+    )
 
 
 def _observed_range(values: pl.Series, weights: pl.Series) -> tuple[float, float]:
@@ -140,7 +181,7 @@ def _age_terms(cells: pl.DataFrame, sexes: list[str], ages: tuple[float, float])
 
 
 def _size_terms(cells: pl.DataFrame) -> Iterator[_Term]:
-    """Yield a line and a curvature in standardised log amount, for each product with amounts."""
+    """Yield a line and a random walk in standardised log amount, for each product with amounts."""
     sized = cells.drop_nulls(["amount", PRODUCT]).sort(PRODUCT, maintain_order=True)
     for (name,), rows in sized.group_by(PRODUCT, maintain_order=True):
         least, greatest = _observed_range(rows["amount"], rows["expected"])
@@ -156,7 +197,12 @@ def _size_terms(cells: pl.DataFrame) -> Iterator[_Term]:
             "greatest_amount": greatest,
         }
         yield _Term(SIZE, name, "size", facts=facts | {"centre": 0.0})
-        yield _Term(SIZE_CURVATURE, name, "size", 0.2, facts=facts | {"centre": 1.0})
+        scores = (logs - mean) / facts["log_amount_sd"]
+        for knot in _SIZE_KNOTS:
+            step = ((scores - knot) / SIZE_STEP).clip(0, 1)
+            if np.ptp(step):
+                place = {"knot": knot, "centre": np.average(step, weights=weights)}
+                yield _Term(SIZE_SHAPE, name, "size_shape", facts=facts | place)
 
 
 def _group_terms(cells: pl.DataFrame, effect: str) -> Iterator[_Term]:

@@ -8,7 +8,7 @@ new mean to expand about. Where the deaths show no effect, the small scales take
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from outlive.arrays import Floats
 from outlive.errors import InputError
@@ -16,18 +16,18 @@ from outlive.errors import InputError
 # Jeffreys's prior on a Poisson mean acts as half a death.
 PRIOR_DEATHS = 0.5
 _MOST_STEPS = 200
-_TOLERANCE = 1e-7
+# In the log of any cell's mean. The error after so short a step is smaller still.
+_TOLERANCE = 1e-4
 # In the log of any cell's mean. Newton's method overshoots from far below a Poisson mode.
 _LONGEST_STEP = 1.0
 
 
 @dataclass(frozen=True)
 class NormalPosterior:
-    """The coefficients' mean (P,) and covariance (P, P), and the log marginal likelihood."""
+    """The coefficients' mean (P,) and covariance (P, P)."""
 
     mean: Floats
     covariance: Floats
-    log_evidence: float
 
 
 def fit_poisson(
@@ -59,14 +59,11 @@ def _expanded_about(
     point: Floats, design: Floats, deaths: Floats, expected: Floats, prior_sds: Floats
 ) -> NormalPosterior:
     """Return the mixture's moments, with the log likelihood taken as quadratic about `point`."""
-    log_ratios = design @ point
-    means = expected * np.exp(log_ratios)
+    means = expected * np.exp(design @ point)
     information = design.T @ (design * means[:, None])
     score = design.T @ (deaths - means)
     score[0] += PRIOR_DEATHS
     linear = score + information @ point
-    at_point = deaths @ log_ratios - means.sum() + PRIOR_DEATHS * point[0]
-    at_nil = at_point - score @ point - point @ information @ point / 2
 
     # In units of its prior's standard deviation, a coefficient whose prior is nil needs no care.
     scales = np.pad(prior_sds, [(0, 0), (1, 0)], constant_values=1)
@@ -75,11 +72,11 @@ def _expanded_about(
     precisions = information * outer_scales + prior_precision
     covariances = np.linalg.inv(precisions) * outer_scales
     centres = covariances @ linear
-    log_evidences = at_nil + (centres @ linear - np.linalg.slogdet(precisions).logabsdet) / 2
+    log_evidences = (centres @ linear - np.linalg.slogdet(precisions).logabsdet) / 2
 
     weights = softmax(log_evidences)
     mean = weights @ centres
     gaps = centres - mean
     covariance = np.tensordot(weights, covariances, 1) + gaps.T @ (gaps * weights[:, None])
     symmetric = (covariance + covariance.T) / 2
-    return NormalPosterior(mean, symmetric, float(logsumexp(log_evidences)))
+    return NormalPosterior(mean, symmetric)

@@ -17,14 +17,19 @@ from outlive.mortality.life_tables.surface import AGES, sexes_in
 from outlive.names import OLDEST_AGE
 
 SIZE = "size"
-SIZE_CURVATURE = "size_curvature"
+SIZE_SHAPE = "size_shape"
 PRODUCT = "product"
 SEGMENT = "segment"
-_POLICY_EFFECTS = (SIZE, SIZE_CURVATURE, PRODUCT, SEGMENT)
+# The error in how fast loadings fade. Its mean is nil, so it adds only to the uncertainty.
+FADING = "fading"
+# The width of each step of the shape by size, in standard deviations of log amount.
+SIZE_STEP = 0.5
+_POLICY_EFFECTS = (SIZE, SIZE_SHAPE, PRODUCT, SEGMENT)
 TERM_SCHEMA = {
     "effect": pl.String,
     "member": pl.String,
     "centre": pl.Float64,
+    "knot": pl.Float64,
     "typical_amount": pl.Float64,
     "log_amount_sd": pl.Float64,
     "least_amount": pl.Float64,
@@ -79,7 +84,7 @@ class FittedBasis:
         numbers = np.arange(len(self.terms))
         positions = axis("position", numbers)
         cells = [axis("sex", self.sexes), axis("age", AGES)]
-        of_age = self.age_design * ~self.is_of_policy
+        of_age = self.age_design * ~(self.is_of_policy | self._is_fading)
         margin = ndtri(0.95) * np.sqrt(np.sum(of_age @ self.covariance * of_age, axis=-1))
         return {
             "fitted_terms": self.terms.with_columns(
@@ -104,6 +109,10 @@ class FittedBasis:
         return self.terms["effect"].is_in(_POLICY_EFFECTS).to_numpy()
 
     @cached_property
+    def _is_fading(self) -> np.ndarray:
+        return (self.terms["effect"] == FADING).to_numpy()
+
+    @cached_property
     def curve(self) -> Floats:
         """The log ratio (sexes, 121) of a policy with no loading."""
         return self.age_design @ (self.coefficients * ~self.is_of_policy)
@@ -122,7 +131,9 @@ class FittedBasis:
         """Return the matrix (n, P) that gives the lives' log ratios from the coefficients."""
         sex = lives["sex"].replace_strict(self.sexes, range(len(self.sexes)), return_dtype=pl.Int64)
         age = lives["age"].cast(pl.Int64).clip(0, OLDEST_AGE)
-        return self.age_design[sex.to_numpy(), age.to_numpy()] * policy_design(self.terms, lives)
+        by_policy = policy_design(self.terms, lives)
+        by_policy[:, self._is_fading] = by_policy @ (self.coefficients * self.is_of_policy)[:, None]
+        return self.age_design[sex.to_numpy(), age.to_numpy()] * by_policy
 
 
 def described(lives: pl.DataFrame) -> pl.DataFrame:
@@ -149,10 +160,10 @@ def policy_design(terms: pl.DataFrame, lives: pl.DataFrame) -> Floats:
     design = np.ones((len(lives), len(terms)))
     for position, term in enumerate(terms.iter_rows(named=True)):
         effect = term["effect"]
-        if effect in (SIZE, SIZE_CURVATURE):
+        if effect in (SIZE, SIZE_SHAPE):
             amount = pl.col("amount").clip(term["least_amount"], term["greatest_amount"])
             score = (amount / term["typical_amount"]).log() / term["log_amount_sd"]
-            value = score if effect == SIZE else score**2
+            value = score if effect == SIZE else ((score - term["knot"]) / SIZE_STEP).clip(0, 1)
             applies = pl.col(PRODUCT) == term["member"]
         elif effect in (PRODUCT, SEGMENT):
             value = (pl.col(effect) == term["member"]).cast(pl.Float64)

@@ -149,7 +149,7 @@ def _comparisons(release: Release) -> Iterator[FigureTable]:
 
 
 def _members(rows: pl.DataFrame, dimension: str) -> Iterator[dict[str, Any]]:
-    """Yield the rows of a dimension in order, unless it has only one and so repeats the whole."""
+    """Yield the rows of a dimension in order, unless its one group only repeats the whole."""
     members = rows.filter(dimension=dimension)
     if dimension == "segment":
         members = members.top_k(_MOST_ROWS, by=["expected", "member"])
@@ -157,7 +157,7 @@ def _members(rows: pl.DataFrame, dimension: str) -> Iterator[dict[str, Any]]:
         members = members.sort(pl.col("member").str.len_chars(), "member")
     else:
         members = members.sort("member")
-    if len(members) > 1 or dimension == "all":
+    if len(members) > 1 or dimension in ("all", "year"):
         yield from members.iter_rows(named=True)
 
 

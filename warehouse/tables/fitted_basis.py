@@ -29,7 +29,8 @@ FITTED_TERMS = Table(
             "effect",
             "VARCHAR",
             "Of the curve: level, age_slope, age_shape, sex_level, sex_slope or sex_shape. Of a "
-            "policy's loading: size, size_curvature, product or segment.",
+            "policy's loading: size, size_shape, product or segment. And fading, the error in how "
+            "fast loadings fade.",
         ),
         Column("member", "VARCHAR", "The sex, product or segment.").or_null("if it is for all"),
         Column("estimate", "DOUBLE", "Posterior mean."),
@@ -39,6 +40,9 @@ FITTED_TERMS = Table(
             "DOUBLE",
             "Taken off a policy's value: its mean in the experience.",
         ).or_null("for a term of the curve"),
+        Column("knot", "DOUBLE", "The standardised log amount at which a step begins.").or_null(
+            "unless the term is size_shape"
+        ),
         money("typical_amount", "The experience's geometric mean amount.").or_null(_NOT_OF_SIZE),
         Column("log_amount_sd", "DOUBLE", "Standard deviation of its log amounts.").or_null(
             _NOT_OF_SIZE

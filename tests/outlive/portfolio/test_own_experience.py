@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from data_checks.model import one_level_fits_the_book
+from data_checks.experience import one_level_fits_the_book
 from outlive import InputError
 from outlive.arrays import axis, grid
 from outlive.names import SEXES
@@ -35,7 +35,9 @@ def level(multiplier, seed, **columns):
 
 
 def warnings(found):
-    return one_level_fits_the_book.find({"experience_level": found}).lines
+    return one_level_fits_the_book.find(
+        {"experience_level": found, "fitted_terms": found.clear()}
+    ).lines
 
 
 def test_the_interval_covers_the_true_level():
