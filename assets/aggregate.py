@@ -11,6 +11,7 @@ from outlive.mortality.forecasting.tables import project_weights
 from outlive.mortality.life_tables.surface import Surface, SurfaceSettings
 from outlive.names import in_order
 from outlive.parallel import Pool
+from outlive.portfolio.amounts import require_like_amounts
 from outlive.portfolio.assumptions import Assumptions, ContractSettings
 from outlive.portfolio.basis import (
     BasisSettings,
@@ -34,7 +35,7 @@ from outlive.portfolio.results import LossSettings, value_book
 from outlive.portfolio.scenarios import every_scenario
 from outlive.portfolio.terms import youngest_life
 from outlive.settings.causes import StressSettings
-from outlive.settings.sections import ReadsRunOff
+from outlive.settings.sections import ReadsOwnBasis, ReadsRunOff
 from resources.frames import empty
 from warehouse.tables import fitted_basis, loss
 
@@ -100,6 +101,8 @@ def valuation_basis(
 
 @stage(loss.POLICIES, loss.NOT_IN_FORCE, group="aggregate")
 def policies(
+    settings: ReadsOwnBasis,
+    fitted_terms: pl.DataFrame,
     portfolio: pl.DataFrame,
     valuation_basis: pl.DataFrame,
     causes: pl.DataFrame,
@@ -110,6 +113,7 @@ def policies(
     known_causes = in_order(causes["cause"])
     rated = rate_policies(portfolio, valuation_basis, known_causes, fitted_basis, own_tables)
     own_tables.require_policies(rated)
+    require_like_amounts(rated, fitted_terms, settings.own_basis)
     return [rated, not_in_force(portfolio, date_of(valuation_basis))]
 
 

@@ -43,6 +43,6 @@ def require_like_amounts(
     lines = [] if settings.amount_factor else unlike_amounts(policies, terms, _REFUSED_RATIO)
     if lines:
         raise InputError(
-            f"The experience's mortality depends on size, but the amounts in {policies['file'][0]} "
+            "The experience file's mortality depends on size, but the portfolio file's amounts "
             f"are unlike its own:\n{listing(lines, len(lines))}\n{AMOUNTS_REMEDY}"
         )

@@ -108,7 +108,7 @@ def test_the_stored_basis_rates_policies_only_on_what_the_experience_had(tables)
         {
             "product": ["annuity", "annuity", "annuity", "life", "life", "life"],
             "annual_payment": [9e3, 1e6, 1e8, 0, 0, 0],
-            "sum_insured": [0, 0, 0, 1e5, 1e5, 1e5],
+            "sum_insured": [0.0, 0, 0, 1e5, 1e5, 1e5],
             "segment": [None, None, None, "new", "manual", "staff"],
         }
     ).with_columns(sex=pl.lit("male"), age=70)
@@ -150,7 +150,7 @@ def test_a_slope_draws_no_warning_but_a_year_of_missing_deaths_does(tables):
 
 def test_amounts_in_other_money_are_refused_until_a_setting_explains_them(tables):
     policies = pl.DataFrame(
-        {"product": "annuity", "annual_payment": 18.0, "count": 1, "file": "a", "segment": "new"}
+        {"product": "annuity", "annual_payment": 18.0, "count": 1, "segment": "new"}
     )
     with pytest.raises(InputError, match=r"typically 18 in the book(.|\n)*amount_factor"):
         require_like_amounts(policies, tables["fitted_terms"], resolve({}).own_basis)
