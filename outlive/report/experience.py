@@ -14,6 +14,7 @@ from outlive.report.blocks import BLUE, RED, Chart, FigureTable, ReportSection, 
 from outlive.report.figures import amount, listed, signed_percent, spans, words
 from outlive.report.lapses import lapse_blocks
 from outlive.report.late_deaths import late_deaths
+from outlive.report.own_tables import own_tables
 from outlive.report.release import Release
 
 _DIMENSIONS = ("all", "sex", "age", "year", "size", "product", "segment")
@@ -24,7 +25,7 @@ _LOADED_AGE = 70
 
 def experience_section(release: Release) -> ReportSection:
     """Return the section, which has no blocks if the release has no basis of the user's own."""
-    parts = (_account, _curve, _loadings, _comparisons, _lapses, late_deaths)
+    parts = (own_tables, _account, _curve, _loadings, _comparisons, _lapses, late_deaths)
     return ReportSection("Your own basis", [block for part in parts for block in part(release)])
 
 

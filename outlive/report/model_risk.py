@@ -38,6 +38,8 @@ class ModelRange(NamedTuple):
 
 def model_range(release: Release) -> ModelRange | None:
     """Return the range over the model in use and the others that fit, if there are any."""
+    if _has_own_level_and_trend(release):
+        return None
     values = [
         value for value in _values(release) if value.model == release.model or not value.is_doubtful
     ]
@@ -62,9 +64,9 @@ def model_range_in_words(release: Release) -> str:
 
 
 def model_values(release: Release) -> FigureTable | None:
-    """Return the table of each model's best estimate, or None for a release that has none."""
+    """Return the table of each model's best estimate, or None if there are none to compare."""
     table = release.table("model_values")
-    if table.is_empty():
+    if table.is_empty() or _has_own_level_and_trend(release):
         return None
     rows = []
     for value in _values(release):
@@ -85,6 +87,11 @@ def model_values(release: Release) -> FigureTable | None:
         caption += f" `{row['model']}` {verdict}. {row['note']}"
     headings = ["Model", "Setting", "Best estimate", "Difference", "%"]
     return FigureTable("Best estimate under each model", caption, headings, rows, text_columns=2)
+
+
+def _has_own_level_and_trend(release: Release) -> bool:
+    """Return whether the user's tables leave the models no say in the best estimate."""
+    return all(len(release.table(name)) for name in ("base_table", "improvement_scale"))
 
 
 def _values(release: Release) -> list[ModelValue]:

@@ -19,7 +19,7 @@ from outlive.report.blocks import (
     year_axis,
 )
 from outlive.report.coding import coding_changes, icd_break
-from outlive.report.own_tables import official_table, own_tables
+from outlive.report.own_tables import official_table
 from outlive.report.release import Release
 from outlive.report.shocks import shock_years, underlying_rates
 from outlive.report.survival import cohort_survival
@@ -36,7 +36,7 @@ def mortality_section(release: Release) -> ReportSection:
     parts = (
         *(underlying_rates, shock_years, _rates, _cause_shares, _factors),
         *(icd_break, coding_changes, _life_expectancy, cohort_survival),
-        *(official_table, own_tables),
+        official_table,
     )
     return ReportSection("Mortality", [block for part in parts for block in part(release)])
 

@@ -27,6 +27,8 @@ def level_and_trend(release: Release) -> list[str]:
         f"The book's level of mortality is {level}. Its trend is {trend}. The risk round them is "
         "the model's, and the life tables are the population's."
     ]
+    if release.has_fading_excess:
+        sentences.append("The population's fading excess of deaths is not added to the book's.")
     if len(table):
         distance = (pl.col("year") + 0.5 - table["base_time"][0]).abs()
         shocks = release.passing_shocks.filter(distance <= 1)["year"]
