@@ -188,6 +188,11 @@ def test_bad_records_are_refused(line, words):
         read(DATED, ALIVE, line, study_end="2019-12-31")
 
 
+def test_an_empty_column_of_reasons_is_not_taken_for_no_deaths():
+    with pytest.raises(InputError, match=r"row 2: status .* beside a date of exit"):
+        read(DATED, "B,m,1950-07-01,2015-01-01,2016-01-01,")
+
+
 def test_a_death_needs_exposure():
     with pytest.raises(InputError, match=r"row 2: .* no exposure"):
         read("sex,entry_age,time,died", "m,60.5,0,1", study_start="2010-01-01")

@@ -66,7 +66,7 @@ def add_dated_lives(table: TextTable, headings: Mapping[str, str], basis_setting
     # A death after the policy had ended is no part of its experience.
     died = IS_DEAD | (left.fill_null(_DEATH) >= _DEATH).fill_null(False)
     last_day = pl.min_horizontal(left, _DEATH)
-    table.refuse(faults_of([*_date_rules(died, last_day), *exit_rules(died)]), REMEDY)
+    table.refuse(faults_of([*_date_rules(headings, died, last_day), *exit_rules(died)]), REMEDY)
     table.skipped += [f"the columns {headings[name]}" for name in TIMES if name in headings]
     table.cells = table.cells.with_columns(
         birth=anniversaries_of_day(_day_of_birth(table, headings, basis_setting)),
@@ -130,7 +130,7 @@ def add_timed_lives(
     )
 
 
-def _date_rules(died: pl.Expr, last_day: pl.Expr) -> Iterator[Rule]:
+def _date_rules(headings: Mapping[str, str], died: pl.Expr, last_day: pl.Expr) -> Iterator[Rule]:
     left = as_date("exit_date")
     has_age = is_filled("date_of_birth") | is_filled("entry_age") | is_filled("issue_age")
     yield "date_of_birth", ~has_age, "filled in, or an age at entry"
@@ -147,7 +147,9 @@ def _date_rules(died: pl.Expr, last_day: pl.Expr) -> Iterator[Rule]:
     is_undated = HAS_ENDED & ~IS_DEAD & left.is_null() & _DEATH.is_not_null()
     yield "exit_date", is_undated, "filled in, to show whether the death came first"
     is_explained = STATUS.is_not_null() | FLAG.is_not_null() | died
-    lacks_reason = left.is_not_null() & ~is_explained & STATUS.is_not_null().any()
+    # An empty column of reasons does no harm only if the deaths are marked elsewhere.
+    needs_reasons = STATUS.is_not_null().any() | (~died.any() & ("status" in headings))
+    lacks_reason = left.is_not_null() & ~is_explained & needs_reasons
     yield "status", lacks_reason, "filled in beside a date of exit"
 
 
