@@ -143,6 +143,8 @@ class Release:
     @property
     def has_own_assets(self) -> bool:
         """Return whether the user has chosen the assets' returns, or the mix of them."""
+        if "investment.mix" not in self.settings:  # format 1 had no run-off
+            return False
         is_example_mix = self.settings["investment.mix"] == InvestmentSettings().mix
         return not (self.has_example_returns and is_example_mix)
 
