@@ -110,7 +110,8 @@ def _require_years(book_experience: pl.DataFrame, years: np.ndarray) -> None:
             f"{outside['file'][0]} has years outside the life tables, {years.min()} to "
             f"{years.max()}:\n{listing(lines, len(outside))}\n"
             "Take them out. Or give national deaths and population that go back to the earlier "
-            "ones, and raise forecast.horizon for the later ones."
+            "ones, and raise forecast.horizon for the later ones. A file of ages and durations "
+            "takes its years from own_basis.study_start."
         )
 
 
