@@ -23,7 +23,7 @@ from outlive.portfolio.expected_deaths import measure
 from outlive.portfolio.fitted_basis import FittedBasis
 from outlive.portfolio.own_experience import level_in_use, levels_of
 from outlive.sample.examples import example_book
-from outlive.settings.model import Settings
+from outlive.settings.keys import resolve
 from outlive.sources.book_files.experience_file import read_experience
 from outlive.sources.cells.file import SourceFile
 from tests.basis import basis_of
@@ -72,7 +72,7 @@ class Annuities:
     @classmethod
     def example(cls, surface: Surface) -> "Annuities":
         """Return the example book, with the policies of one sex, age and size as one."""
-        book = pl.read_csv(example_book("annuitants", Settings().seed).content)
+        book = pl.read_csv(example_book("annuitants", resolve({}).seed).content)
         policies = (
             book.group_by("sex", "age", band=(pl.col("annual_payment").log() * 2).round())
             .agg(total=pl.sum("annual_payment"), amount=pl.mean("annual_payment"))
@@ -151,7 +151,7 @@ def trial(
         fitted = fit_basis(measured, list(SEXES))
         assert fitted
         values, sds = book.values_and_sds(fitted)
-        level = measured["deaths"].sum() / measured["expected"].sum()
+        level = measured["deaths"].to_numpy().sum() / measured["expected"].to_numpy().sum()
         errors[repeat] = values / true_values - 1
         level_errors[repeat] = book.values(np.full(len(book.lives), level)) / true_values - 1
         is_covered[repeat] = abs(values - true_values) < ndtri(0.95) * sds
@@ -176,7 +176,7 @@ def on_file(book: Annuities, surface: Surface, nation: pl.DataFrame, file: Path)
     years = np.unique(rows["year"])
     axes = [axis("year", years), surface.sexes, axis("age", AGES)]
     life_table = to_frame(axes, q=-np.expm1(-surface.hazards(years)))
-    measured = measure(rows, life_table, nation, Settings())
+    measured = measure(rows, life_table, nation, resolve({}))
     fitted = fit_basis(measured, list(SEXES))
     assert fitted
     level, _ = level_in_use(levels_of(measured))
