@@ -21,6 +21,7 @@ _STATEMENTS = {
             FROM {HISTORY}.source_files WHERE kind != 'ignored'""",
     ],
     3: [],
+    4: [],
 }
 FORMAT_VERSION = max(_STATEMENTS)
 

@@ -25,7 +25,7 @@ _CHOSEN = """
              JOIN history.aggregation USING (release)
         WHERE scenario = 'base')"""
 _CAPITAL_LEVEL = Column("level", "DOUBLE", "The release's risk.capital_level.")
-_BEFORE_CAPITAL = "in a release of format 1 or 2"
+_BEFORE_CAPITAL = "in a release of format 3 or earlier"
 
 HEADLINES = View(
     Table(
@@ -64,7 +64,7 @@ HEADLINES = View(
                 _BEFORE_CAPITAL
             ),
             money("insurance_provision", "The provision with no investment risk.").or_null(
-                "in a release of format 1 or 2"
+                "in a release of format 3 or earlier"
             ),
         ),
     ),

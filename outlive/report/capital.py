@@ -15,7 +15,7 @@ _SOURCES = {
     "basis": "Revision of the basis",
     "national_deaths": "The year's national deaths",
     "pandemics": "Pandemics",
-    "experience": "The book's own level",
+    "experience": "The book's own experience",
     "chance": "Who happens to die",
 }
 # The name of each risk, and its shock.

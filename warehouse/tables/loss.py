@@ -171,7 +171,7 @@ EXPERIENCE_LEVEL = Table(
     ),
 )
 
-_OLDER = "in a release of format 1 or 2"
+_OLDER = "in a release of format 3 or earlier"
 PREMIUM_TIMING = Table(
     "premium_timing",
     "The one setting of the run-off that the one-year loss reads too.",
