@@ -143,10 +143,16 @@ class Surface:
         return np.pad(people, [(0, 0), (0, 0), (self.youngest, 0)])
 
     def hazards(self, years: Ints) -> Floats:
-        """Return the best estimate (Y, sexes, 121) of the hazard −log(1 − q)."""
+        """Return the best estimate (Y, sexes, 121) of the hazard −log(1 − q).
+
+        Before a drifting model's first year, each age goes back along its own trend.
+        """
         drifts = self.projection.drifts
         if drifts:
-            hazards = self._guarded(self._matched(self._shape(years), years), years)
+            modelled = years.clip(min=self.projection.years_fitted[0])
+            hazards = self._guarded(self._matched(self._shape(modelled), modelled), modelled)
+            if (years < modelled).any():
+                hazards *= self._trend_hazards(years) / self._trend_hazards(modelled)
         else:
             hazards = self._trend_hazards(years)
         if self._is_closed:

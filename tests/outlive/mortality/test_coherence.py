@@ -174,3 +174,12 @@ def test_survival_and_its_band_agree_with_simulated_lives(surface):
             bound = to_array(table, f"{name}_{suffix}", cell).reshape(2, 1)
             # This is three standard errors of a rank among 1,000 draws and 4,000.
             assert (shares < bound).mean(axis=1) == pytest.approx(level, abs=0.023)
+
+
+def test_before_the_models_first_year_each_age_follows_its_own_trend(surface):
+    first = surface.projection.years_fitted[0]
+    years = np.array([first - 6, first])
+    earlier, at_first = surface.hazards(years)[..., :95]
+    own_trend = -np.log1p(-trend_probabilities(surface._parameters, years))[..., :95]
+    assert at_first == pytest.approx(surface.hazards(years[1:])[0, :, :95])
+    assert earlier / at_first == pytest.approx(own_trend[0] / own_trend[1])
