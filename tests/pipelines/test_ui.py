@@ -159,7 +159,7 @@ def test_a_browser_sees_the_graph_and_launches_a_rerun(ui, browser):
     page = browser.new_page(viewport={"width": 1600, "height": 1000})
     page.set_default_timeout(120_000)
     page.goto(f"{ui.url}/locations/outlive/asset-groups/icd/lineage/comparability_factors")
-    for name in ("comparability_factors", "causes"):
+    for name in ("comparability_factors", "raw_comparability_factors"):
         page.get_by_text(name, exact=True).first.wait_for()
     page.goto(f"{ui.url}/assets/comparability_factors?view=partitions&partition=first")
     page.get_by_role("button", name="Materialize").first.click()
