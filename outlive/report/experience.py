@@ -152,6 +152,9 @@ def _comparisons(release: Release) -> Iterator[FigureTable]:
 def _members(rows: pl.DataFrame, dimension: str) -> Iterator[dict[str, Any]]:
     """Yield the rows of a dimension in order, unless its one group only repeats the whole."""
     members = rows.filter(dimension=dimension)
+    if dimension == "age":
+        # Under one expected death, an interval runs to thousands of per cent.
+        members = members.filter((pl.col("expected") >= 1) | (pl.col("weighting") == "amounts"))
     if dimension == "segment":
         members = members.top_k(_MOST_ROWS, by=["expected", "member"])
     if dimension == "age":
