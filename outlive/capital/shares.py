@@ -57,7 +57,7 @@ def share_capital(loss: OneYearLoss, best_estimates: Floats, forces: Floats) -> 
     by_policy += year.by_policy(year.costs, excess)
 
     revaluation = loss.revaluation
-    revalued = by_source["basis"] + revaluation.fit_slopes @ refit
+    revalued = by_source["basis"] + float(revaluation.fit_slopes @ refit)
     news = tail.by_draw @ national.news
     changes = revaluation.changes(news, refit)[1:]
     by_cause[:-1] += _adding_to(revalued, np.tensordot(changes, national.weights[1:]))

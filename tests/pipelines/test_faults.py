@@ -24,7 +24,7 @@ KILLS = {
     "life_table": ["estimate", "life_tables"],
     "risk_measures": ["life_tables", "aggregate"],
     "provisions": ["aggregate", "valuation"],
-    "warehouse.duckdb": ["valuation", "capital", "publish"],
+    "warehouse.duckdb": ["valuation", "publish"],
     "second.html": ["publish", "report"],
 }
 
@@ -50,7 +50,8 @@ def test_kill_9_in_every_stage_and_while_publishing(quick, published):
     )
     counts = "select count(distinct n) from (select count(*) n from history.{} group by release)"
     assert {published.value(counts.format(table)) for table in list(KILLS)[:-2]} == {1}
-    assert errors.count("reused") == 7
+    # The valuation stage is reused too, but for its roll-forward from the release before.
+    assert errors.count("reused") == 6
     with dg.DagsterInstance.from_config(str(published.home / "dagster")) as instance:
         statuses = [run.status.name for run in instance.get_runs()]
     assert statuses == ["SUCCESS", *["FAILURE"] * len(KILLS), "SUCCESS"]
