@@ -24,6 +24,7 @@ def release(given=None, **figures):
         "aggregation": {"lives": 1},
         "portfolio": {"reserve": 0},
         "movements": {"step_order": []},
+        "base_table": {"q": []},
         "yield_curve": {"rate": 0.03, "file": None},
         "provisions": {"measure": "quantile", "level": 0.995, "standard_error": 12_345.0},
         "insurance_provisions": {"measure": "quantile", "level": 0.995, "standard_error": 678.0},
