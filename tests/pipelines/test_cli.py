@@ -9,6 +9,7 @@ from datetime import date
 import duckdb
 import pytest
 
+from outlive.names import ROLES
 from pipelines.settings import load_settings
 from tests.support import command
 
@@ -85,9 +86,8 @@ def test_init_writes_files_that_work_and_overwrites_nothing(tmp_path):
 
     # Each default that is shown is the real one.
     shown = config.read_text().partition("# A comparability factor of your own")[0]
-    config.write_text(
-        re.sub(r"(?m)^# (?!data |experience |\w+_curve |populations )(\w+ = \S)", r"\1", shown)
-    )
+    paths = "|".join(ROLES)
+    config.write_text(re.sub(rf"(?m)^# (?!(?:{paths}) )(\w+ = \S)", r"\1", shown))
     assert len(tomllib.loads(config.read_text())["model"]) == 9
     assert load_settings(config, []) == expected
     again = command("init", cwd=tmp_path)

@@ -156,7 +156,12 @@ def test_the_asset_graph(tmp_path):
     # Every fit rests on the one judgement of each year.
     for fit in ("calibration", "life_table_parameters", "cause_shares", "model_selection"):
         assert "shock_years" in parents[fit]
-    assert parents["policies"] == ["causes", "portfolio", "valuation_basis"]
+    assert parents["policies"] == [
+        *("base_table", "causes", "fitted_covariance", "fitted_design", "fitted_terms"),
+        *("improvement_scale", "portfolio", "select_rates", "settings.own_basis"),
+        "valuation_basis",
+    ]
+    assert "settings.run_off" not in parents["risk_measures"]
     # Whatever can change a check's verdict must make its table stale.
     for name, checks in CHECKS.items():
         ancestors = graph.get_ancestor_asset_keys(dg.AssetKey(name), include_self=True)

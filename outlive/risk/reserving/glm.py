@@ -114,7 +114,8 @@ class GlmFit:
     @cached_property
     def _inverse(self) -> Floats:
         """The covariance of the coefficients, at a dispersion of 1."""
-        return np.linalg.inv(self.design.T @ (self._weights[:, None] * self.design))
+        information = self.design.T @ (self._weights[:, None] * self.design)
+        return np.linalg.inv(information).astype(float)
 
 
 def fit_glm(
