@@ -12,6 +12,8 @@ import pytest
 from outlive.sources.published.figures import sum_into_bands
 from tests.support import PROGRAM, QUICK, Warehouse, flags, rerun, with_age_labels
 
+pytestmark = pytest.mark.slow
+
 NAMES = {"neoplasms": "Cancer", "circulatory": "Heart disease", "all": "All causes"}
 BOOK = """\
 Book at 31 December
@@ -150,7 +152,6 @@ def test_one_sex_with_no_causes_and_the_books_own_experience(both, quick):
     )
 
 
-@pytest.mark.slow
 def test_an_older_release_is_rerun_from_its_own_copies_and_keeps_its_place(both, tmp_path):
     published = both[0].copy(tmp_path)
     (published.home / "work" / "working.duckdb").unlink()  # even that can be done without

@@ -115,6 +115,7 @@ def test_a_rerun_does_not_undo_the_restoring_of_a_backup(published):
     assert published.versions("first") == before
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_quietly(tmp_path):
     program = [PROGRAM, "run", "--home", tmp_path]
     with subprocess.Popen(

@@ -11,6 +11,8 @@ from resources.home import Home
 from tests.faults import run_apart
 from tests.support import flags, quick_arguments
 
+pytestmark = pytest.mark.slow
+
 EXCESS = 0.2
 CAUSES_END = 2013
 SHOCK = 2016
