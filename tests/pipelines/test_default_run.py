@@ -163,7 +163,7 @@ def test_every_view_and_column_has_a_comment(quick):
         "warehouse_format",
     }
     assert columns["comment"].null_count() == 0
-    assert quick.value("from warehouse_format") == 3
+    assert quick.value("from warehouse_format") == 4
 
 
 def test_the_life_table_has_the_calibrated_rates(default):
