@@ -18,7 +18,7 @@ from outlive.mortality.forecasting.layer import (
     Layer,
 )
 from outlive.mortality.forecasting.tables import LEVELS, given_draws, project_shares
-from outlive.mortality.life_tables.life_table import central_tables
+from outlive.mortality.life_tables.life_table import central_tables, life_tables
 from outlive.mortality.life_tables.population import project_population
 from outlive.mortality.life_tables.single_ages import fit_single_ages
 from outlive.mortality.life_tables.surface import Surface
@@ -119,12 +119,13 @@ def surface_to(tables, last_year, **given):
 
 def test_the_default_table_is_near_the_official_one(real):
     """ABS life tables for 2011–13, complete expectations at birth and at 65."""
-    surface, _ = surface_to(real, 2013)
+    surface, settings = surface_to(real, 2013, **{"life_table.year": 1985})
     q = -np.expm1(-surface.hazards(np.arange(2012, 2133)))
     found = central_tables(q, np.array([2012]), 0).filter(pl.col("age").is_in([0, 65]))
     np.testing.assert_allclose(found["e_period"] + 0.5, [84.3, 22.1, 80.1, 19.2], atol=0.4)
+    # Earlier hazards serve to measure experience, but no life table is given for them.
     with pytest.raises(InputError, match="starts in 1989"):
-        surface.hazards(np.array([1985]))
+        life_tables(surface, settings)
 
 
 def test_a_population_forecast_from_2006_comes_near_2016(real):
